@@ -1,0 +1,1 @@
+"""Instruments: their stages, their state-space form, the catalogue, and station metadata."""

@@ -1,0 +1,57 @@
+"""The backward pass: every output given all the readings. It inverts no covariance, so singular ones are fine."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kalmotion.arrays import Floats
+from kalmotion.kalman import kernels
+from kalmotion.kalman.filter import Filtered, Paths, dense
+
+
+@dataclass(frozen=True)
+class Smoothed:
+    """Posterior moments of the outputs, and the adjoints that give those of the shocks.
+
+    A shock of prior variance q has the posterior mean q * adjoint and the variance q - q² * information; the
+    likelihood's slope in q is (adjoint² - information) / 2. The same holds for the start, in matrices.
+    """
+
+    mean: Floats  # (steps, outputs)
+    variance: Floats  # (steps, outputs)
+    shock_adjoint: Floats  # (steps, shocks)
+    shock_information: Floats  # (steps, shocks)
+    start_adjoint: Floats  # (states,)
+    start_information: Floats  # (states, states)
+
+
+def run_smoother(filtered: Filtered) -> Smoothed:
+    innovations = np.concatenate([filtered.residual.innovations, filtered.constants.innovations], axis=2)
+    on_shocks, corrections, at_start = kernels.backward_means(*_forward_results(filtered), innovations)
+    information, reductions, start_information = kernels.backward_covariance(*_forward_results(filtered))
+    predicted_variance = np.einsum("tos,os->to", filtered.cross, filtered.outputs)
+    from_constants = _sum_of_squares(filtered.constants.errors - corrections[..., 1:])
+    return Smoothed(
+        mean=filtered.predicted + corrections[..., 0],
+        variance=np.maximum(predicted_variance - reductions, 0.0) + from_constants,
+        shock_adjoint=on_shocks[..., 0],
+        shock_information=information - _sum_of_squares(on_shocks[..., 1:]),
+        start_adjoint=at_start[:, 0],
+        start_information=start_information - at_start[:, 1:] @ at_start[:, 1:].T,
+    )
+
+
+def smoothing_errors(filtered: Filtered, paths: Paths) -> Floats:
+    """True less smoothed outputs along `paths`: (steps, outputs, paths)."""
+    _, corrections, _ = kernels.backward_means(*_forward_results(filtered), dense(paths.innovations))
+    return paths.errors - corrections
+
+
+def _forward_results(filtered: Filtered) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats]:
+    model = filtered.model
+    matrices = dense(model.transition), dense(model.loading.T), dense(model.observation)
+    return *matrices, filtered.gains, filtered.weights, filtered.cross
+
+
+def _sum_of_squares(array: Floats) -> Floats:
+    return np.einsum("...i,...i->...", array, array)

@@ -1,0 +1,174 @@
+"""The filter, smoother and likelihood against a brute-force joint Gaussian and against statsmodels."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import linalg, optimize
+from statsmodels.tsa.statespace.initialization import Initialization
+from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
+
+from kalmotion.kalman.filter import run_filter
+from kalmotion.kalman.model import StateSpace
+from kalmotion.kalman.scales import ScaledModel, ScaleFit, fit_scales, likelihood_gradient, posterior
+from kalmotion.kalman.smoother import run_smoother
+
+STATES, SHOCKS, SENSORS = 4, 3, 2
+
+
+def random_case(seed, constants, steps=25):
+    rng = np.random.default_rng(seed)
+    transition = rng.standard_normal((STATES, STATES))
+    model = StateSpace(
+        transition=0.95 * transition / np.abs(np.linalg.eigvals(transition)).max(),
+        loading=rng.standard_normal((STATES, SHOCKS)),
+        shock_variance=rng.uniform(0, 2, (steps, SHOCKS)),
+        observation=rng.standard_normal((SENSORS, STATES)),
+        noise_variance=rng.uniform(0.1, 1, (steps, SENSORS)),
+        initial_covariance=np.diag(np.r_[np.zeros(constants), rng.uniform(0.5, 2, STATES - constants)]),
+        diffuse=np.eye(STATES)[:, :constants],
+    )
+    readings = 3 * rng.standard_normal((steps, SENSORS))
+    readings[rng.random(readings.shape) < 0.2] = np.nan
+    return model, readings
+
+
+def joint_gaussian(model, readings):
+    """All states at once, by generalised least squares on the full covariance."""
+    steps = len(readings)
+    maps = [np.eye(STATES, STATES + steps * SHOCKS)]
+    for t in range(steps - 1):
+        maps.append(model.transition @ maps[-1])
+        maps[-1][:, STATES + t * SHOCKS : STATES + (t + 1) * SHOCKS] += model.loading
+    to_states = np.vstack(maps)
+    prior = to_states @ linalg.block_diag(model.initial_covariance, np.diag(model.shock_variance.ravel())) @ to_states.T
+    seen = np.isfinite(readings.ravel())
+    look, y = np.kron(np.eye(steps), model.observation)[seen], readings.ravel()[seen]
+    precision = np.linalg.inv(look @ prior @ look.T + np.diag(model.noise_variance.ravel()[seen]))
+    effect = to_states[:, :STATES] @ model.diffuse
+    design = look @ effect
+    information = design.T @ precision @ design
+    constants = np.linalg.solve(information, design.T @ precision @ y)
+    residual, gain = y - design @ constants, prior @ look.T @ precision
+    leftover = effect - gain @ design
+    covariance = prior - gain @ look @ prior + leftover @ np.linalg.solve(information, leftover.T)
+    deviance = y.size * np.log(2 * np.pi) + residual @ precision @ residual
+    deviance += np.linalg.slogdet(information)[1] - np.linalg.slogdet(precision)[1]
+    mean = effect @ constants + gain @ residual
+    return mean.reshape(steps, STATES), np.diag(covariance).reshape(steps, STATES), -deviance / 2
+
+
+@pytest.mark.parametrize("constants", [0, 1, 3])
+@pytest.mark.parametrize("seed", range(5))
+def test_agrees_with_the_joint_gaussian(seed, constants):
+    model, readings = random_case(seed, constants)
+    mean, variance, log_likelihood = joint_gaussian(model, readings)
+    filtered = run_filter(model, readings, np.eye(STATES))
+    smoothed = run_smoother(filtered)
+    assert filtered.log_likelihood == pytest.approx(log_likelihood, rel=1e-9)
+    assert_allclose(smoothed.mean, mean, rtol=1e-7, atol=1e-8)
+    assert_allclose(smoothed.variance, variance, rtol=1e-7, atol=1e-8)
+
+
+def test_prediction_uses_only_the_past():
+    model, readings = random_case(0, 0)
+    past = readings.copy()
+    past[10:] = np.nan
+    assert_allclose(run_filter(model, readings, np.eye(STATES)).predicted[10], joint_gaussian(model, past)[0][10])
+
+
+@pytest.mark.parametrize("constants", [0, 2])
+@pytest.mark.parametrize("seed", range(3))
+def test_agrees_with_statsmodels(seed, constants):
+    model, readings = random_case(seed, constants, steps=200)
+    peer = KalmanSmoother(SENSORS, STATES, SHOCKS)
+    peer.bind(readings.copy())
+    peer["design"], peer["transition"], peer["selection"] = model.observation, model.transition, model.loading
+    peer["state_cov"] = np.eye(SHOCKS)[..., None] * model.shock_variance.T
+    peer["obs_cov"] = np.eye(SENSORS)[..., None] * model.noise_variance.T
+    start = Initialization(STATES)
+    if constants:
+        start.set((0, constants), "diffuse")
+    start.set((constants, STATES), "known", stationary_cov=model.initial_covariance[constants:, constants:])
+    peer.initialize(start)
+    expected = peer.smooth()
+
+    filtered = run_filter(model, readings, np.eye(STATES))
+    smoothed = run_smoother(filtered)
+    assert filtered.log_likelihood == pytest.approx(expected.llf_obs.sum(), rel=1e-9)
+    assert_allclose(smoothed.mean, expected.smoothed_state.T, rtol=1e-6, atol=1e-7)
+    assert_allclose(smoothed.variance, np.diagonal(expected.smoothed_state_cov), rtol=1e-6, atol=1e-7)
+    if not constants:
+        assert_allclose(filtered.predicted, expected.predicted_state.T[:-1], rtol=1e-7, atol=1e-9)
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e9])
+def test_units_do_not_matter(unit):
+    model, readings = random_case(1, 2)
+    rescaled = replace(
+        model,
+        shock_variance=model.shock_variance * unit**2,
+        noise_variance=model.noise_variance * unit**2,
+        initial_covariance=model.initial_covariance * unit**2,
+    )
+    plain = run_smoother(run_filter(model, readings, np.eye(STATES)))
+    other = run_smoother(run_filter(rescaled, readings * unit, np.eye(STATES)))
+    assert_allclose(other.mean / unit, plain.mean, rtol=1e-8, atol=1e-10)
+    assert_allclose(other.variance / unit**2, plain.variance, rtol=1e-8)
+
+
+def test_a_huge_drift_with_tiny_noise_keeps_its_digits():
+    """With no shocks the smoother is a straight-line fit, whose variance is known."""
+    steps, noise = 50_000, 1e-6
+    time = np.arange(steps)
+    truth = 1e3 + 0.5 * time
+    model = StateSpace(
+        np.array([[1.0, 1], [0, 1]]), np.eye(2), np.zeros((steps, 2)), np.eye(1, 2),
+        np.full((steps, 1), noise**2), np.zeros((2, 2)), np.eye(2),
+    )  # fmt: skip
+    readings = truth + noise * np.random.default_rng(0).standard_normal(steps)
+    smoothed = run_smoother(run_filter(model, readings[:, None], np.eye(1, 2)))
+    expected = noise**2 / steps * (1 + (time - time.mean()) ** 2 / time.var())
+    assert_allclose(smoothed.variance[:, 0], expected, rtol=1e-6)
+    assert np.all(np.abs(smoothed.mean[:, 0] - truth) < 4 * np.sqrt(expected))
+
+
+def scaled_case(seed):
+    model, readings = random_case(seed, 1, steps=40)
+    shocks, states = np.array([[1.0, 0], [0, 1], [0, 0]]), np.array([[0.0, 0], [1, 0], [0, 1], [0, 1]])
+    return ScaledModel(model, shocks, states, np.zeros(2), np.eye(2) / 4), readings
+
+
+def central_differences(function, point, step=1e-5):
+    return np.array([(function(point + d) - function(point - d)) / (2 * step) for d in step * np.eye(point.size)])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_gradient_is_that_of_the_joint_gaussian(seed):
+    model, readings = scaled_case(seed)
+    point = np.array([0.3, -0.7])
+    filtered = run_filter(model.at(point), readings)
+    expected = central_differences(lambda p: joint_gaussian(model.at(p), readings)[2], point)
+    assert_allclose(likelihood_gradient(model, filtered, run_smoother(filtered)), expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("start", [-8.0, 0.0, 12.0])
+def test_fit_reaches_the_maximum_that_scipy_finds(start):
+    model, readings = scaled_case(2)
+
+    def depth(point):
+        return -joint_gaussian(model.at(point), readings)[2] - model.log_prior(point)
+
+    fit = fit_scales(model, readings, np.full(2, start))
+    assert fit.converged
+    assert depth(fit.log_scales) < optimize.minimize(depth, np.zeros(2)).fun + 0.1
+
+
+def test_doubt_about_the_scales_widens_the_band_by_the_delta_method():
+    model, readings = scaled_case(1)
+    fit = ScaleFit(np.array([0.5, -0.2]), np.array([[0.5, 0.2], [0.2, 0.3]]), 0.0, True)
+    slopes = central_differences(lambda p: joint_gaussian(model.at(p), readings)[0], fit.log_scales)
+    expected = joint_gaussian(model.at(fit.log_scales), readings)[1]
+    expected = expected + np.einsum("its,ij,jts->ts", slopes, fit.covariance, slopes)
+    assert_allclose(posterior(model, readings, fit, np.eye(STATES)).variance, expected, rtol=1e-5)
