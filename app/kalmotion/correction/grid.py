@@ -1,0 +1,107 @@
+"""The low rate at which the drift is estimated, and the ways to it and back."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import interpolate
+
+from kalmotion.arrays import Floats, Indices
+from kalmotion.correction.survey import Survey
+
+STEPS_PER_CLEAN_CYCLE = 10
+LEAST_STEPS = 24
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Every `factor`-th sample. It runs past both ends of the record, so that the spline has no edge inside it."""
+
+    rate: float
+    samples: int
+    factor: int
+    lead: int  # steps before the first sample
+
+    @classmethod
+    def suiting(cls, survey: Survey) -> "Grid":
+        rate, samples = survey.record.rate, survey.record.flattened.size
+        factor = min(round(rate / (STEPS_PER_CLEAN_CYCLE * survey.clean_frequency)), samples // LEAST_STEPS)
+        # A record that starts late needs room for the motion that it missed.
+        return cls(rate, samples, max(2, factor), lead=2 if survey.quiet_start else 8)
+
+    @property
+    def step(self) -> float:
+        return self.factor / self.rate
+
+    @cached_property
+    def indices(self) -> Indices:
+        whole, left_over = divmod(self.samples - 1, self.factor)
+        return np.arange(-self.lead, whole + 4) * self.factor + left_over // 2
+
+    @cached_property
+    def time(self) -> Floats:
+        return self.indices / self.rate
+
+    @cached_property
+    def sample_time(self) -> Floats:
+        return np.arange(self.samples) / self.rate
+
+    def averaged(self, series: Floats) -> Floats:
+        """Smoothed and decimated, taking the series as zero outside the record."""
+        return self._apply(_bell(self.factor), series)
+
+    def totals(self, series: Floats) -> Floats:
+        """The sum of the samples from each step to the next."""
+        return np.bincount((np.arange(self.samples) - self.indices[0]) // self.factor, series, self.indices.size)
+
+    def readings(self, displacement: Floats) -> tuple[Floats, Floats]:
+        """Decimated so that a cubic drift passes unchanged, and the variance of what aliases near the ends."""
+        bell = _bell(self.factor)
+        spread = (1 - 1 / self.factor**2) / 3  # the bell's variance, in steps²
+        beside = np.pad(bell, (0, 2 * self.factor)) + np.pad(bell, (2 * self.factor, 0))
+        kernel = np.pad(bell, self.factor) * (1 + spread) - beside * spread / 2
+        reach = kernel.size // 2
+        room = np.minimum(self.indices, self.samples - 1 - self.indices)
+        values, variance = np.where(room >= reach, self._apply(kernel, displacement), np.nan), np.zeros(room.size)
+        for at in np.flatnonzero((room >= 0) & (room < reach)):
+            short = _unbiased(_bell(room[at] // 2 + 1))
+            values[at] = short @ displacement[self.indices[at] - short.size // 2 :][: short.size]
+            first = max(0, min(self.indices[at] - self.factor, self.samples - 2 * self.factor - 1))
+            variance[at] = 2 * _roughness(displacement[first : first + 2 * self.factor + 1]) * (1 - room[at] / reach)
+        return values, variance
+
+    def curve(self, values: Floats) -> interpolate.PPoly:
+        """Smooth enough that its second derivative adds nothing at short periods."""
+        return interpolate.PPoly.from_spline(interpolate.make_interp_spline(self.time, values, k=5))
+
+    def at_samples(self, values: Floats) -> Floats:
+        return np.interp(self.sample_time, self.time, values)
+
+    def _apply(self, kernel: Floats, series: Floats) -> Floats:
+        reach = kernel.size // 2
+        padded = np.pad(series, (reach - self.indices[0], self.indices[-1] + reach + 1 - self.samples))
+        result: Floats = np.einsum("ij,j->i", sliding_window_view(padded, kernel.size)[:: self.factor], kernel)
+        return result
+
+
+def _bell(width: int) -> Floats:
+    """Four boxes convolved: its spectrum has a fourfold zero wherever a frequency would alias onto the drift."""
+    box = np.full(width, 1 / width)
+    triangle = np.convolve(box, box)
+    return np.convolve(triangle, triangle)
+
+
+def _unbiased(kernel: Floats) -> Floats:
+    if kernel.size == 1:
+        return kernel
+    square = (np.arange(kernel.size) - kernel.size // 2) ** 2.0
+    second, fourth = kernel @ square, kernel @ square**2
+    unbiased: Floats = kernel * (fourth - second * square) / (fourth - second**2)
+    return unbiased
+
+
+def _roughness(series: Floats) -> float:
+    """The variance about a parabola."""
+    basis = np.linalg.qr(np.vander(np.linspace(-1, 1, series.size), 3))[0]
+    return float(np.var(series - basis @ (basis.T @ series)))

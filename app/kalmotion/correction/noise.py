@@ -1,0 +1,68 @@
+"""The sensor's steady noise: white and 1/f."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, signal
+
+from kalmotion.arrays import Floats
+from kalmotion.correction.series import without_line
+
+HIGHEST_FREQUENCY = 16.0  # Hz: above it, anti-alias filters and mains hum say nothing about long periods
+MOST_VOTES = 12  # a wide band has many Fourier lines, but the shape assumed here is not that exact
+
+
+@dataclass(frozen=True)
+class Noise:
+    """One-sided density white + flicker / f, in (m/s²)²/Hz."""
+
+    white: float
+    flicker: float
+
+    def density(self, frequency: Floats) -> Floats:
+        return self.white + self.flicker / frequency
+
+    def displacement_variance_above(self, frequency: float) -> float:
+        return float((self.white / (3 * frequency**3) + self.flicker / (4 * frequency**4)) / (2 * np.pi) ** 4)
+
+
+@dataclass(frozen=True)
+class Bands:
+    """A one-sided density, averaged in the half octaves that hold any Fourier line."""
+
+    frequency: Floats  # centres
+    density: Floats
+    lines: Floats
+
+    @classmethod
+    def of(cls, series: Floats, rate: float, taper: float) -> "Bands":
+        window = signal.windows.tukey(series.size, taper)
+        size = fft.next_fast_len(series.size, real=True)
+        density = np.abs(fft.rfft(without_line(series)[0] * window, size)[1:]) ** 2 * 2 / (rate * window @ window)
+        frequency = fft.rfftfreq(size, 1 / rate)[1:]
+        edges = 2 ** np.arange(-9, np.log2(min(0.4 * rate, max(HIGHEST_FREQUENCY, 8 * frequency[0]))) + 0.01, 0.5)
+        band = np.searchsorted(edges, frequency, side="right")
+        lines, total = (np.bincount(band, weights, edges.size + 1)[1:-1] for weights in (None, density))
+        held = lines > 0
+        tiny = 1e-24 * density.max() + 1e-60  # a simulated record may hold no noise at all
+        return cls(edges[:-1][held] * 2**0.25, total[held] / lines[held] + tiny, lines[held].astype(float))
+
+    def ceiling(self) -> Noise:
+        """The most noise that a record with this spectrum can hold, with room for chance."""
+        density = self.density * (1 + 6 / self.lines)
+        return Noise(float(density.min()), float((density * self.frequency).min()))
+
+
+def fit_noise(bands: Bands) -> Noise:
+    """Whittle's likelihood, with peaks discounted: microseisms and traffic are ground motion, not sensor noise."""
+    votes = np.minimum(bands.lines, MOST_VOTES)
+    cap = 1 + 2 / np.sqrt(votes)
+    corner = np.geomspace(0.02, 50, 35)
+    flat = bands.density / (1 + corner[:, None] / bands.frequency)
+    level = np.exp(np.log(flat) @ votes / votes.sum())
+    for _ in range(20):
+        level *= np.minimum(flat / level[:, None], cap) @ votes / votes.sum()
+    ratio = flat / level[:, None]
+    loss = np.where(ratio < cap, ratio - np.log(ratio), cap - np.log(cap) + (cap - 1) * np.log(ratio / cap))
+    best = np.argmin(loss @ votes + np.log(corner) ** 2 / 8)
+    return Noise(float(level[best]), float(level[best] * corner[best]))

@@ -1,0 +1,32 @@
+"""Where the shaking begins."""
+
+import numpy as np
+
+from kalmotion.arrays import Floats
+from kalmotion.correction.series import band_power, running_mean
+
+FIRST_RISE = 2.5  # in power, for the rise before the peak
+EARLIER_RISE = 6.0  # for each one before that, such as the P wave ahead of the S wave
+LEAST_GAIN = 40.0  # in Akaike's criterion: more than steady noise reaches by chance
+
+
+def find_onset(samples: Floats, rate: float) -> int | None:
+    """The first sample of the event, or None if the power never rises.
+
+    Akaike's change point is taken before the peak, then again before that point, until no rise is left.
+    """
+    power = band_power(samples, rate, 0.5)
+    total = np.cumsum(power + 1e-14 * power.mean() + 1e-300)
+    end = min(int(np.argmax(running_mean(power, rate)) + rate / 2), total.size)
+    margin, onset = max(8, int(0.2 * rate)), None
+    while end > 2 * margin + 2:
+        split = np.arange(margin, end - margin)
+        before = total[split - 1] / split
+        after = np.maximum((total[end - 1] - total[split - 1]) / (end - split), 1e-300)
+        criterion = np.where(after > before, split * np.log(before) + (end - split) * np.log(after), np.inf)
+        best = np.argmin(criterion)
+        gain = end * np.log(total[end - 1] / end) - criterion[best]
+        if gain < LEAST_GAIN or after[best] < (FIRST_RISE if onset is None else EARLIER_RISE) * before[best]:
+            break
+        onset = end = int(split[best])
+    return onset

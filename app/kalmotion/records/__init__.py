@@ -1,0 +1,1 @@
+"""From uploaded files to records whose instrument and units are known."""
