@@ -1,0 +1,24 @@
+"""Kalman correction of strong-motion records. What `__all__` lists is public; the modules are not."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+__all__ = ["CorrectionResult", "InputError", "KalmotionError", "LimitError", "__version__", "correct", "save"]
+
+if TYPE_CHECKING:
+    from kalmotion.errors import InputError, KalmotionError, LimitError
+    from kalmotion.operations.api import correct, save
+    from kalmotion.results.correction import CorrectionResult
+else:
+
+    def __getattr__(name: str) -> object:
+        """The numerical libraries take seconds to load, so they wait until they are used."""
+        if name not in __all__:
+            raise AttributeError(f"module 'kalmotion' has no attribute {name!r}")
+        return getattr(
+            import_module("kalmotion.errors" if name.endswith("Error") else "kalmotion.operations.api"), name
+        )
+
+    def __dir__() -> list[str]:
+        return __all__

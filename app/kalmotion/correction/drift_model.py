@@ -1,7 +1,7 @@
 """The state-space model of the twice-integrated record.
 
-    reading = ground displacement + drift
-    drift'' = baseline + (inverse of the instrument's slow part)(noise)
+reading = ground displacement + drift
+drift'' = baseline + (inverse of the instrument's slow part)(noise)
 """
 
 from dataclasses import dataclass

@@ -50,7 +50,7 @@ class Envelopes:
         for _ in range(2):
             strength = running_mean(strength, 2 * round(seconds / self._grid.step / 2) + 1)
         strength = self._ahead(strength, lead) * (self._grid.time >= self._onset) + 1e-300
-        return strength / strength.sum()
+        return strength / float(strength.sum())
 
     def _measure(self, centre: float, width: float) -> tuple[Floats, float]:
         """The power of the displacement in one band, and the noise's part in it."""

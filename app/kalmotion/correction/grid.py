@@ -53,7 +53,8 @@ class Grid:
 
     def totals(self, series: Floats) -> Floats:
         """The sum of the samples from each step to the next."""
-        return np.bincount((np.arange(self.samples) - self.indices[0]) // self.factor, series, self.indices.size)
+        step = (np.arange(self.samples) - self.indices[0]) // self.factor
+        return np.asarray(np.bincount(step, series, self.indices.size), float)
 
     def readings(self, displacement: Floats) -> tuple[Floats, Floats]:
         """Decimated so that a cubic drift passes unchanged, and the variance of what aliases near the ends."""

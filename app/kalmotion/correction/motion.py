@@ -32,6 +32,6 @@ class GroundMotion:
     displacement_std: Floats
     raw: Floats  # m/s²: the samples less their offset, over the sensitivity
     instrument_corrected: Floats  # m/s²: the response undone, and nothing else
-    noise: Noise  # as it appears in `raw`
+    noise: Noise  # as it appears in `instrument_corrected`
     usable_period: float | None
     flags: tuple[Flag, ...]

@@ -7,6 +7,7 @@ from scipy import fft, signal
 
 from kalmotion.arrays import Floats
 from kalmotion.correction.series import without_line
+from kalmotion.instruments.stages import Transfer
 
 HIGHEST_FREQUENCY = 16.0  # Hz: above it, anti-alias filters and mains hum say nothing about long periods
 MOST_VOTES = 12  # a wide band has many Fourier lines, but the shape assumed here is not that exact
@@ -18,9 +19,11 @@ class Noise:
 
     white: float
     flicker: float
+    undone: Transfer | None = None  # a response that has been divided out, which raised the noise with it
 
     def density(self, frequency: Floats) -> Floats:
-        return self.white + self.flicker / frequency
+        gain = 1.0 if self.undone is None else np.abs(self.undone.at(frequency))
+        return (self.white + self.flicker / frequency) / gain**2
 
     def displacement_variance_above(self, frequency: float) -> float:
         return float((self.white / (3 * frequency**3) + self.flicker / (4 * frequency**4)) / (2 * np.pi) ** 4)

@@ -65,7 +65,9 @@ def sensor_noise(survey: Survey, grid: Grid) -> Prior:
         Source.walk(always * 2 * np.pi**2 * noise.flicker * 0.01 * step, "walk", diffuse=True),
     )
     spread = 1.0 if survey.noise_measured else 2.5
-    return Prior(sources, (Belief({"white": 1}, 0, spread), Belief({"flicker": 1}, 0, spread), Belief({"walk": 1}, *WALK)))
+    return Prior(
+        sources, (Belief({"white": 1}, 0, spread), Belief({"flicker": 1}, 0, spread), Belief({"walk": 1}, *WALK))
+    )
 
 
 def tilt(survey: Survey, grid: Grid, envelopes: Envelopes) -> Prior:

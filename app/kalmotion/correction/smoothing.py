@@ -50,6 +50,6 @@ def estimate_motion(survey: Survey) -> Estimate:
     return Estimate(
         series=Series.following(record.acceleration - drift(time, 2), drifting - drift(time), record.rate),
         displacement_variance=grid.at_samples(smoothed.variance[:, 0]) + unseen,
-        noise=Noise(survey.noise.white * factor["white"], survey.noise.flicker * factor["flicker"]),
+        noise=Noise(survey.noise.white * factor["white"], survey.noise.flicker * factor["flicker"], record.slow),
         converged=fit.converged,
     )

@@ -62,7 +62,9 @@ def survey_record(samples: Floats, rate: float, instrument: Instrument) -> Surve
     clean_frequency, signal_to_noise = _clean_band(series[event], rate, noise, step)
     closing = excess[-max(1, min(int(3 * rate), series.size // 10)) :].mean()
     shaking = closing > STILL_SHAKING**2 * excess.max() and closing > 4 * background
-    return Survey(record, onset, quiet_start, steady, bool(shaking), event, noise, signal_to_noise, clean_frequency, step)
+    return Survey(
+        record, onset, quiet_start, steady, bool(shaking), event, noise, signal_to_noise, clean_frequency, step
+    )
 
 
 def _noise_under_shaking(series: Floats, power: Floats, rate: float) -> Noise:

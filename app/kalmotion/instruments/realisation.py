@@ -19,7 +19,9 @@ class Realisation(NamedTuple):
 
     def then(self, other: "Realisation") -> "Realisation":
         a = np.block([[self.a, np.zeros((len(self.a), len(other.a)))], [other.b @ self.c, other.a]])
-        return Realisation(a, np.vstack([self.b, other.b @ self.d]), np.hstack([other.d @ self.c, other.c]), other.d @ self.d)
+        return Realisation(
+            a, np.vstack([self.b, other.b @ self.d]), np.hstack([other.d @ self.c, other.c]), other.d @ self.d
+        )
 
 
 def realise(transfer: Transfer) -> Realisation:

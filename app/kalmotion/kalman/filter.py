@@ -78,7 +78,7 @@ def run_filter(model: StateSpace, readings: Floats, outputs: Floats | None = Non
     start = np.column_stack([model.diffuse, np.zeros(states)])
     paths = _follow(model, gains, outputs, start, np.zeros((0, 0, 0)), noise)
 
-    triangle = np.linalg.qr(_whiten(paths, weights), mode="r")
+    triangle = np.asarray(np.linalg.qr(_whiten(paths, weights), mode="r"))
     pivots = np.abs(np.diag(triangle))
     to_unit = np.zeros((constants + 1, constants))
     to_unit[:-1] = linalg.solve_triangular(triangle[:-1, :-1], np.eye(constants), check_finite=False)

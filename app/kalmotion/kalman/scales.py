@@ -82,7 +82,7 @@ def fit_scales(model: ScaledModel, readings: Floats, start: Floats) -> ScaleFit:
         else:
             break
     occam = (np.linalg.slogdet(model.prior_precision)[1] - np.linalg.slogdet(curvature)[1]) / 2
-    return ScaleFit(log_scales, np.linalg.inv(curvature), float(height + occam), converged)
+    return ScaleFit(log_scales, np.asarray(np.linalg.inv(curvature), float), float(height + occam), converged)
 
 
 def posterior(model: ScaledModel, readings: Floats, fit: ScaleFit, outputs: Floats) -> Posterior:

@@ -54,4 +54,5 @@ def _forward_results(filtered: Filtered) -> tuple[Floats, Floats, Floats, Floats
 
 
 def _sum_of_squares(array: Floats) -> Floats:
-    return np.einsum("...i,...i->...", array, array)
+    total: Floats = np.vecdot(array, array)
+    return total

@@ -15,6 +15,20 @@ class Orientation:
     azimuth: float | None = None
     dip: float | None = None
 
+    @classmethod
+    def stated(cls, azimuth: float | None, dip: float | None) -> "Orientation":
+        """As a file gives it; an angle that cannot be one is left out."""
+        return cls(
+            round(float(azimuth), 4) % 360 if azimuth is not None and abs(azimuth) <= 720 else None,
+            round(float(dip), 4) if dip is not None and abs(dip) <= 90 else None,
+        )
+
+    @classmethod
+    def named(cls, channel_id: str) -> "Orientation":
+        """What the last letter of a SEED id promises, where nothing better is known."""
+        letters = {"N": cls(0, 0), "E": cls(90, 0), "Z": cls(0, -90), "1": cls(None, 0), "2": cls(None, 0)}
+        return letters.get(channel_id[-1:], cls()) if channel_id.count(".") == 3 else cls()
+
     @property
     def vertical(self) -> bool:
         return self.dip is not None and abs(self.dip) > 85
@@ -24,6 +38,9 @@ class Orientation:
         return self.dip is not None and abs(self.dip) < 5
 
 
+UNKNOWN = Orientation()
+
+
 @dataclass(frozen=True)
 class Channel:
     id: str
@@ -31,7 +48,7 @@ class Channel:
     rate: float
     samples: Floats  # in the instrument's output unit; NaN where one is missing
     instrument: Instrument
-    orientation: Orientation = Orientation()
+    orientation: Orientation = UNKNOWN
     flags: tuple[Flag, ...] = ()
 
     def seconds_after(self, other: "Channel") -> float:
@@ -46,3 +63,12 @@ class Record:
 
     id: str
     channels: tuple[Channel, ...]
+
+    def horizontal_pair(self) -> tuple[int, int] | None:
+        """Where its two horizontals stand, if it has just two and nothing says that they are not at right angles."""
+        level = [at for at, channel in enumerate(self.channels) if channel.orientation.horizontal]
+        if len(level) != 2:
+            return None
+        first, second = (self.channels[at].orientation.azimuth for at in level)
+        skewed = first is not None and second is not None and abs((first - second) % 180 - 90) > 5
+        return None if skewed else (level[0], level[1])

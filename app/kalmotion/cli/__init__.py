@@ -1,0 +1,1 @@
+"""The command line. Each command loads the heavy libraries only when it runs."""

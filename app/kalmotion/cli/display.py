@@ -1,0 +1,60 @@
+"""Results on the terminal. Ids and messages come from users' files, so none is read as markup or as a control code."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
+
+if TYPE_CHECKING:
+    from kalmotion.results.correction import ChannelResult, CorrectionResult
+
+
+def say(text: str, *, error: bool = False) -> None:
+    _console(error=error).print(printable(text), soft_wrap=True)
+
+
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def show_table(names: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
+    first, *others = names
+    columns = (Column(name, justify="right", no_wrap=True) for name in others)
+    table = Table(Column(first, overflow="fold"), *columns, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for row in rows:
+        table.add_row(*map(printable, row))
+    _console().print(table)
+
+
+def show_correction(result: "CorrectionResult") -> None:
+    rows: list[list[str]] = []
+    for record in result.records:
+        rows += map(_channel_row, record.channels)
+        if median := record.rotd50:
+            rows.append(["RotD50", *map(figure, (median.pga, median.pgv, median.pgd))])
+    show_table(["\nchannel", "PGA\nm/s²", "PGV\nm/s", "PGD\nm", "D5-95\ns", "usable\nto, s"], rows)
+    flagged = defaultdict(list)
+    for channel in result.channels.values():
+        for flag in channel.flags:
+            flagged[flag.code, flag.message].append(channel.id)
+    for (code, message), ids in flagged.items():
+        say(f"{code} ({', '.join(ids)}): {message}")
+    for entry in result.skipped:
+        say(f"Skipped {entry.source} ({entry.code}): {entry.message}", error=True)
+
+
+def figure(value: float | None) -> str:
+    return "none" if value is None else f"{value:.3g}"
+
+
+def _channel_row(channel: "ChannelResult") -> list[str]:
+    measures = channel.measures
+    values = measures.pga, measures.pgv, measures.pgd, measures.duration_5_95, channel.usable_period
+    return [channel.id, *map(figure, values)]
+
+
+def _console(*, error: bool = False) -> Console:
+    return Console(stderr=error, markup=False, highlight=False, emoji=False)

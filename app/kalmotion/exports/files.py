@@ -1,0 +1,70 @@
+"""Files to hand over, under names that are safe on any system whatever the ids hold."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from kalmotion.errors import InputError
+
+_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class File:
+    name: str
+    content: bytes
+    media_type: str = "application/octet-stream"
+
+
+def safe_names(ids: Iterable[str]) -> dict[str, str]:
+    """A name for each id, distinct even where letter case is not."""
+    names: dict[str, str] = {}
+    taken: set[str] = set()
+    for given in ids:
+        stem = re.sub(r"[^\w.-]", "_", given)[:60].strip(".-") or "channel"
+        stem = name = f"_{stem}" if _RESERVED.match(stem) else stem
+        copy = 1
+        while name.casefold() in taken:
+            copy += 1
+            name = f"{stem}_{copy}"
+        taken.add(name.casefold())
+        names[given] = name
+    return names
+
+
+def as_one(files: Sequence[File], name: str) -> File:
+    """The file itself, or a zip of several. The same files give the same bytes."""
+    if len(files) == 1:
+        return files[0]
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for file in files:
+            entry = zipfile.ZipInfo(file.name)
+            entry.external_attr = 0o644 << 16
+            archive.writestr(entry, file.content, zipfile.ZIP_DEFLATED, compresslevel=1)
+    return File(f"{name}.zip", packed.getvalue(), "application/zip")
+
+
+def write_files(files: Sequence[File], folder: Path) -> list[Path]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for file in files:
+            write_whole(folder / file.name, file.content)
+    except OSError as error:
+        raise InputError(
+            "cannot_write", f"Cannot write to {folder}: {error.strerror}. Choose another folder."
+        ) from error
+    return [folder / file.name for file in files]
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """An interruption or a full disk leaves the old file, never a part of the new one."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

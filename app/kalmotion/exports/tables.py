@@ -1,0 +1,75 @@
+"""CSV: the series of each channel, the spectra, and a table of measures."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+import orjson
+
+from kalmotion.exports.files import File, safe_names
+from kalmotion.results.correction import SERIES_UNITS, ChannelResult, CorrectionResult
+
+Row = Mapping[str, object]
+
+
+def csv_files(result: CorrectionResult) -> Iterator[File]:
+    channels = result.channels
+    for channel_id, stem in safe_names(channels).items():
+        yield File(f"{stem}.series.csv", _series_table(channels[channel_id], result), "text/csv")
+    yield File("measures.csv", table([summary_row(channel) for channel in channels.values()]), "text/csv")
+    yield File("response_spectra.csv", table(list(_spectrum_rows(result))), "text/csv")
+
+
+def summary_row(channel: ChannelResult) -> Row:
+    return {
+        "id": channel.id,
+        "start_time": channel.start_time and channel.start_time.isoformat(),
+        **channel.measures.model_dump(),
+        "usable_period": channel.usable_period,
+        "flags": " ".join(dict.fromkeys(flag.code for flag in channel.flags)),
+    }
+
+
+def table(rows: Sequence[Row]) -> bytes:
+    return lines([rows[0].keys(), *(row.values() for row in rows)])
+
+
+def lines(rows: Iterable[Iterable[object]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_as_text, row) for row in rows)
+    return text.getvalue().encode(errors="replace")
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet would run a cell that starts like a formula."""
+    if not isinstance(cell, str):
+        return cell
+    cell = " ".join(cell.split())
+    return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell
+
+
+def _series_table(channel: ChannelResult, result: CorrectionResult) -> bytes:
+    series = channel.all_series()
+    start = channel.start_time.isoformat() if channel.start_time else "unknown"
+    notes = [
+        f"kalmotion {result.provenance.version}; method {result.provenance.options['method']}; see result.json",
+        f"channel {safe_names([channel.id])[channel.id]}; start {start}; azimuth {channel.azimuth}; dip {channel.dip}",
+    ]
+    header = ",".join(["time (s)", *(f"{name} ({SERIES_UNITS[name]})" for name in series)])
+    time = np.arange(series["acceleration"].size) / channel.sampling_rate
+    # orjson writes the shortest digits that read back exactly, and far faster than numpy.savetxt.
+    body = orjson.dumps(np.column_stack([time, *series.values()]), option=orjson.OPT_SERIALIZE_NUMPY)
+    head = "".join(f"# {note}\n" for note in notes) + header + "\n"
+    return head.encode() + body[2:-2].replace(b"],[", b"\n") + b"\n"
+
+
+def _spectrum_rows(result: CorrectionResult) -> Iterator[Row]:
+    for record in result.records:
+        spectra = [(channel.id, channel.response_spectrum) for channel in record.channels]
+        rotated = [(f"{record.id} {name}", getattr(record, name.lower())) for name in ("RotD50", "RotD100")]
+        for name, spectrum in spectra + [pair for pair in rotated if pair[1]]:
+            for period, psa in zip(spectrum.period.tolist(), spectrum.psa.tolist(), strict=True):
+                omega = 2 * np.pi / period
+                values = {"psa (m/s2)": psa, "psv (m/s)": psa / omega, "sd (m)": psa / omega**2}
+                yield {"id": name, "damping": spectrum.damping, "period (s)": period, **values}

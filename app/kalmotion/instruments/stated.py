@@ -1,0 +1,151 @@
+"""A response as station metadata states it, and the Instrument that it amounts to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kalmotion.arrays import Complexes
+from kalmotion.errors import Flag, InputError, shorten
+from kalmotion.instruments.instrument import Instrument, OutputUnit
+from kalmotion.instruments.stages import MAX_ROOTS, Gain, PolesZeros, Stage, Transfer
+from kalmotion.units import parse_unit
+
+FLAT_BAND = np.geomspace(0.3, 5, 9)  # Hz: every accelerometer is level here, and no seismometer or geophone
+FLAT_RANGE = 2.0
+AGREEMENT = 0.05
+# Sensitivities per m/s² that accelerographs are built with.
+USUAL: dict[OutputUnit, tuple[float, float]] = {"counts": (1e2, 1e9), "V": (1e-3, 1e3), "m/s2": (0.5, 2)}
+_DERIVATIVES = {"m/s2": 0, "m/s": 1, "m": 2}
+
+
+@dataclass(frozen=True)
+class StatedResponse:
+    """Output per input unit is gain * Π(s - zeros) / Π(s - poles), with s in rad/s. Metadata gives the gain twice."""
+
+    input_unit: str
+    output_unit: str
+    zeros: tuple[complex, ...]
+    poles: tuple[complex, ...]
+    overall_gain: float | None
+    gain_of_stages: float | None = None
+
+
+@dataclass(frozen=True)
+class _Converted:
+    """The response to acceleration in m/s², with each stated gain as a sensitivity at 1 Hz."""
+
+    output_unit: OutputUnit
+    shape: PolesZeros
+    sensitivities: tuple[float, ...]  # the overall one first
+    doubts: tuple[str, ...]
+
+    @property
+    def consistent(self) -> bool:
+        return abs(self.sensitivities[0] / self.sensitivities[-1] - 1) <= AGREEMENT
+
+
+def instrument_from(
+    stated: StatedResponse, name: str, sisters: Sequence[StatedResponse] = ()
+) -> tuple[Instrument, tuple[Flag, ...]]:
+    """`sisters` are the sensor's other components; they help to choose between two gains that disagree."""
+    converted = _convert(stated)
+    doubts, unit = list(converted.doubts), converted.output_unit
+    sensitivity = converted.sensitivities[0]
+    if not converted.consistent:
+        sensitivity, reason = _choose(converted, sisters)
+        overall, staged = converted.sensitivities
+        doubts.append(
+            f"The overall sensitivity ({overall:.6g} {unit} per m/s²) and the product of the stage gains "
+            f"({staged:.6g}) disagree. {sensitivity:.6g} was used: {reason}. Have the metadata corrected."
+        )
+    if not _usual(sensitivity, unit):
+        doubts.append(f"A sensitivity of {sensitivity:.4g} {unit} per m/s² is unusual. Check it, and its unit.")
+    stages: tuple[Stage, ...] = (converted.shape, Gain(gain=sensitivity))
+    instrument = Instrument(id="metadata", name=name, output_unit=unit, stages=stages)
+    return instrument, tuple(Flag(code="metadata", message=doubt) for doubt in doubts)
+
+
+def _convert(stated: StatedResponse) -> _Converted:
+    given, recorded = parse_unit(stated.input_unit), parse_unit(stated.output_unit)
+    if given is None:
+        raise _no_response(f"its input unit {shorten(stated.input_unit)!r} is not a known unit of ground motion")
+    if given.base not in _DERIVATIVES:
+        raise _no_response(f"it starts from {given.base}, so the sensor's own stage is missing")
+    if recorded is None or recorded.base == "m" or recorded.base == "m/s":
+        raise _no_response(f"its output unit {shorten(stated.output_unit)!r} is not counts, volts or an acceleration")
+    zeros, poles = np.array(stated.zeros, complex), np.array(stated.poles + (0,) * _DERIVATIVES[given.base], complex)
+    if max(zeros.size, poles.size) > MAX_ROOTS or not np.all(np.abs(np.r_[zeros, poles]) < 1e12):
+        raise _no_response(f"it has more than {MAX_ROOTS} poles or zeros, or one that is out of range")
+
+    transfer = Transfer(zeros, poles, recorded.factor / given.factor)
+    amplitude = np.abs(transfer.at(FLAT_BAND))
+    at_origin = int(np.sum(zeros == 0) - np.sum(poles == 0))
+    if not amplitude.max() < FLAT_RANGE * amplitude.min() or at_origin < 0:
+        detail = (
+            f"Its response (stated for {shorten(stated.input_unit)}) is not level in acceleration, so it is a "
+            "seismometer's or another sensor's. Send the station's accelerometer channels, such as HN?."
+        )
+        raise InputError("not_accelerometer", detail)
+    level = abs(transfer.at(np.ones(1))[0])
+    gains = (gain * level for gain in (stated.overall_gain, stated.gain_of_stages) if gain is not None)
+    sensitivities = tuple(float(gain) for gain in gains if 1e-20 < abs(gain) < 1e20)
+    if not sensitivities:
+        raise _no_response("it gives no usable sensitivity")
+    shape, doubts = _mended(np.r_[zeros[zeros != 0], np.zeros(at_origin)], poles[poles != 0])
+    return _Converted(recorded.base, shape, sensitivities, doubts)
+
+
+def _mended(zeros: Complexes, poles: Complexes) -> tuple[PolesZeros, tuple[str, ...]]:
+    """Roots that a real, stable instrument can have, with the same amplitude response."""
+    doubts = []
+    if not poles.size and not zeros.size:
+        doubts.append("The metadata gives a sensitivity but no poles and zeros, so the response was taken as flat.")
+    if unstable := int(np.sum(poles.real >= 0)):
+        doubts.append(f"{unstable} poles lie in the right half-plane, which no sensor has. They were reflected.")
+    poles = -np.maximum(np.abs(poles.real), 1e-6 * np.abs(poles)) + 1j * poles.imag
+    if any(abs(roots.imag.sum()) > 0.01 * np.abs(roots.imag).sum() for roots in (zeros, poles)):
+        doubts.append("A complex pole or zero lacks its conjugate. Roots of like size were taken as pairs.")
+    return PolesZeros(zeros=_paired(zeros), poles=_paired(poles)), tuple(doubts)
+
+
+def _paired(roots: Complexes) -> tuple[tuple[float, float], ...]:
+    paired = [(float(root.real), 0.0) for root in roots[roots.imag == 0]]
+    waiting = sorted(roots[roots.imag != 0], key=lambda root: (abs(root), root.real))
+    for first, second in zip(waiting[::2], waiting[1::2], strict=False):
+        real, imaginary = float(first.real + second.real) / 2, float(abs(first.imag) + abs(second.imag)) / 2
+        paired += [(real, imaginary), (real, -imaginary)]
+    if len(waiting) % 2:
+        paired.append((-float(abs(waiting[-1])), 0.0))
+    return tuple(paired)
+
+
+def _choose(converted: _Converted, sisters: Sequence[StatedResponse]) -> tuple[float, str]:
+    overall, staged = converted.sensitivities
+    if abs(abs(overall / staged) - 1) <= AGREEMENT:
+        return overall, "only their signs differ, so the polarity is in doubt"
+    if trusted := [sister.sensitivities[0] for sister in _usable(sisters) if sister.consistent]:
+        typical = np.median(np.log(np.abs(trusted)))
+        return min(overall, staged, key=lambda gain: abs(np.log(abs(gain)) - typical)), "the sister channels agree"
+    usual = [gain for gain in (overall, staged) if _usual(gain, converted.output_unit)]
+    if len(usual) == 1:
+        return usual[0], "the other is not plausible for an accelerograph"
+    return overall, f"nothing decides between them, so every amplitude may be off by a factor {overall / staged:.3g}"
+
+
+def _usable(responses: Sequence[StatedResponse]) -> list[_Converted]:
+    usable = []
+    for response in responses:
+        try:
+            usable.append(_convert(response))
+        except InputError:
+            continue
+    return usable
+
+
+def _usual(sensitivity: float, unit: OutputUnit) -> bool:
+    return USUAL[unit][0] <= abs(sensitivity) <= USUAL[unit][1]
+
+
+def _no_response(cause: str) -> InputError:
+    return InputError("no_response", f"The response in the metadata cannot be used: {cause}. Correct the metadata.")

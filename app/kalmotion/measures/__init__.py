@@ -1,0 +1,1 @@
+"""Peaks, durations and spectra of a ground motion: arrays in, arrays out."""

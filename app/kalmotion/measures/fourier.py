@@ -1,0 +1,34 @@
+"""Fourier amplitude spectra, smoothed with Konno and Ohmachi's window."""
+
+import numpy as np
+from scipy import fft, signal
+
+from kalmotion.arrays import Floats
+
+BANDWIDTH = 40.0
+POINTS_PER_DECADE = 30
+BINS_PER_DECADE = 240  # Fourier lines are pooled this finely first, which keeps the smoothing linear in length
+TAPER_SECONDS = 1.0
+
+
+def smoothed_amplitudes(accelerations: Floats, rate: float) -> tuple[Floats, Floats]:
+    """Frequencies from one cycle in the record to Nyquist, and the amplitude in m/s of each row there."""
+    samples = accelerations.shape[1]
+    size = fft.next_fast_len(samples, real=True)
+    taper = signal.windows.tukey(samples, min(0.02, 2 * TAPER_SECONDS * rate / samples))
+    amplitudes = np.abs(fft.rfft(accelerations * taper, size)[:, 1:]) / rate
+    decades = np.log10(fft.rfftfreq(size, 1 / rate)[1:])
+
+    starts = np.flatnonzero(np.diff(np.floor(decades * BINS_PER_DECADE), prepend=-np.inf))
+    lines = np.diff(starts, append=decades.size)
+    first, last = np.log10([rate / samples, rate / 2]) * POINTS_PER_DECADE
+    centres = np.arange(np.ceil(first), np.floor(last) + 1) / POINTS_PER_DECADE
+    weights = np.sinc(BANDWIDTH / np.pi * (np.add.reduceat(decades, starts) / lines - centres[:, None]))
+    weights *= weights
+    weights *= weights
+    return 10**centres, np.add.reduceat(amplitudes, starts, axis=1) @ weights.T / (weights @ lines)
+
+
+def expected_amplitude(density: Floats, seconds: float) -> Floats:
+    """The mean Fourier amplitude of Gaussian noise with a one-sided `density`."""
+    return np.sqrt(np.pi / 4 * density * seconds / 2)

@@ -1,0 +1,29 @@
+"""Peaks of a horizontal motion in every direction (Boore, 2010)."""
+
+import numpy as np
+
+from kalmotion.arrays import Floats
+from kalmotion.kalman.kernels import compiled
+
+DIRECTIONS = 180
+COSINES, SINES = np.cos(np.radians(np.arange(DIRECTIONS))), np.sin(np.radians(np.arange(DIRECTIONS)))
+# The farthest point alone lifts half of the directions to cos 45° of its distance, so points nearer than that
+# change neither the median nor the maximum. This is a share of the squared distance.
+NEAR = 0.48
+
+
+@compiled
+def widen(peaks: Floats, first: float, second: float) -> None:
+    """Raise the peak of each direction to the projection of one point."""
+    for direction in range(DIRECTIONS):
+        projection = abs(first * COSINES[direction] + second * SINES[direction])
+        peaks[direction] = projection if projection > peaks[direction] else peaks[direction]
+
+
+@compiled
+def directional_peaks(first: Floats, second: Floats) -> Floats:
+    """Exact from the median upwards; those below it may come out too small."""
+    peaks, squares = np.zeros(DIRECTIONS), first**2 + second**2
+    for index in np.flatnonzero(squares > NEAR * squares.max()):
+        widen(peaks, first[index], second[index])
+    return peaks

@@ -1,0 +1,54 @@
+"""Correcting records."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from kalmotion.correction.methods import correct_channel
+from kalmotion.errors import InputError, shorten
+from kalmotion.instruments.catalogue import find_instrument, load_catalogue
+from kalmotion.operations.inputs import provenance
+from kalmotion.options import CorrectionOptions
+from kalmotion.records.contents import Skipped
+from kalmotion.records.reading import Source, read_records
+from kalmotion.records.record import Record
+from kalmotion.results.correction import CorrectionResult
+from kalmotion.results.measuring import measure_record
+from kalmotion.settings import Settings
+from kalmotion.units import parse_unit
+
+MOST_REASONS = 5
+
+
+def correct_records(sources: Sequence[Source], options: CorrectionOptions, settings: Settings) -> CorrectionResult:
+    if len(options.periods) > settings.max_periods:
+        raise settings.past("max_periods", f"{len(options.periods):,} periods were asked for", "Ask for fewer")
+    instrument = options.instrument and find_instrument(load_catalogue(settings.instruments_dir), options.instrument)
+    reading = read_records(sources, settings, parse_unit(options.units or ""), instrument or None)
+    records, skipped = [], list(reading.skipped)
+    for record in reading.records:
+        channels, motions = [], []
+        for channel in record.channels:
+            try:
+                motions.append(correct_channel(channel))
+                channels.append(channel)
+            except InputError as error:
+                skipped.append(Skipped.because(channel.id, error))
+        if channels:
+            records.append(measure_record(Record(record.id, tuple(channels)), motions, options))
+    if not records:
+        raise nothing_usable(skipped)
+    result = CorrectionResult(records=tuple(records), skipped=tuple(skipped), provenance=provenance(sources, options))
+    return result if options.series else result.without_series()
+
+
+def nothing_usable(skipped: Sequence[Skipped]) -> InputError:
+    if not skipped:
+        return InputError(
+            "no_waveform", "The files hold no waveform. Add the record itself, such as its MiniSEED file."
+        )
+    sources: dict[str, list[str]] = defaultdict(list)
+    for entry in skipped:
+        sources[entry.message].append(entry.source)
+    reasons = [f"{shorten(', '.join(names), 200)}: {message}" for message, names in sources.items()]
+    more = [f"{len(reasons) - MOST_REASONS} more reasons are left out."] if len(reasons) > MOST_REASONS else []
+    return InputError(skipped[0].code, " ".join(reasons[:MOST_REASONS] + more))

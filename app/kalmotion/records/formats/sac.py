@@ -1,0 +1,61 @@
+"""SAC. Its `idep` and `scale` are too often wrong to be used."""
+
+import io
+import struct
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+from obspy.io.sac import SACTrace
+from obspy.io.sac.util import SacHeaderTimeError
+
+from kalmotion.errors import Flag, InputError
+from kalmotion.records.contents import Allowance, Upload, Waveform, seed_names, truncation
+from kalmotion.records.record import Orientation
+from kalmotion.records.sampling import simplest_rate
+
+HEADER_BYTES, VERSION_AT, COUNT_AT = 632, 304, 316
+
+
+def detect(content: bytes) -> bool:
+    return _byte_order(content) is not None
+
+
+def read(upload: Upload, allowance: Allowance) -> Iterator[Waveform]:
+    content, integer = bytearray(upload.content), f"{_byte_order(upload.content)}i"
+    (stated,) = struct.unpack_from(integer, content, COUNT_AT)
+    held = min(stated, (len(content) - HEADER_BYTES) // 4)
+    allowance.take(held, upload.name)
+    struct.pack_into(integer, content, COUNT_AT, held)
+    flags = (truncation(upload.name, f"ends after {held:,} of its {stated:,} samples"),) if held < stated else ()
+    yield _waveform(SACTrace.read(io.BytesIO(content)), upload, flags)
+
+
+def _byte_order(content: bytes) -> str | None:
+    if len(content) >= HEADER_BYTES:
+        for order in "<>":
+            version, _, _, count = struct.unpack_from(f"{order}4i", content, VERSION_AT)
+            if version in (6, 7) and count >= 0:
+                return order
+    return None
+
+
+def _waveform(trace: SACTrace, upload: Upload, flags: tuple[Flag, ...]) -> Waveform:
+    if trace.leven is False or trace.iftype not in ("itime", None) or not (trace.delta or 0) > 0:
+        raise InputError("unreadable_file", "This SAC file is not an evenly sampled time series. Send the waveform.")
+    return Waveform(
+        *seed_names(trace.knetwk or "", trace.kstnm or "", trace.khole or "", trace.kcmpnm or "", upload.stem),
+        _start_time(trace),
+        simplest_rate(trace.delta, relative_error=6e-7),
+        np.array(trace.data, np.float64),
+        orientation=Orientation.stated(trace.cmpaz, None if trace.cmpinc is None else trace.cmpinc - 90),
+        flags=flags,
+    )
+
+
+def _start_time(trace: SACTrace) -> datetime | None:
+    try:
+        reference: datetime = trace.reftime.datetime
+    except SacHeaderTimeError:
+        return None
+    return reference.replace(tzinfo=UTC) + timedelta(seconds=trace.b or 0)

@@ -1,0 +1,123 @@
+"""The result of a correction. Every number is SI."""
+
+from datetime import datetime
+
+from kalmotion.errors import Flag, Value
+from kalmotion.records.contents import Skipped
+from kalmotion.results.base import Array, Provenance, Result, absent
+
+SERIES_UNITS = {"acceleration": "m/s2", "velocity": "m/s", "displacement": "m", "displacement_std": "m"}
+
+
+class Measures(Value):
+    pga: float
+    """Largest absolute sample of the acceleration, m/s²."""
+    pgv: float
+    """m/s."""
+    pgd: float
+    """m."""
+    arias_intensity: float
+    """m/s."""
+    cav: float
+    """Cumulative absolute velocity, m/s."""
+    duration_5_75: float
+    """Seconds from 5% to 75% of the Arias intensity."""
+    duration_5_95: float
+    """Seconds from 5% to 95% of the Arias intensity."""
+
+
+class ResponseSpectrum(Value):
+    period: Array
+    damping: float
+    psa: Array
+    """Pseudo-acceleration, m/s²."""
+    psv: Array
+    """Pseudo-velocity, m/s."""
+    sd: Array
+    """Peak displacement relative to the ground, m."""
+
+
+class RotatedSpectrum(Value):
+    period: Array
+    damping: float
+    psa: Array
+    pga: float
+    pgv: float
+    pgd: float
+
+
+class FourierSpectrum(Value):
+    """Amplitudes of acceleration in m/s, smoothed with Konno and Ohmachi's window (b = 40)."""
+
+    frequency: Array
+    raw: Array
+    """The samples less their offset, over the sensitivity."""
+    instrument_corrected: Array
+    """With the instrument's response undone, and nothing else."""
+    estimated: Array
+    noise: Array
+    """What the fitted sensor noise adds to `instrument_corrected`."""
+
+
+class InstrumentUsed(Value):
+    id: str
+    name: str
+    sensitivity: float
+    """Output per m/s², signed."""
+    output_unit: str
+
+
+class ChannelResult(Value):
+    id: str
+    start_time: datetime | None
+    """Of the first sample; null where the file gives none."""
+    sampling_rate: float
+    azimuth: float | None
+    """Where a positive value points, in degrees clockwise from north."""
+    dip: float | None
+    """Degrees down from level: -90 is up."""
+    instrument: InstrumentUsed
+    acceleration: Array | None = absent()
+    velocity: Array | None = absent()
+    displacement: Array | None = absent()
+    displacement_std: Array | None = absent()
+    """Posterior standard deviation of each sample."""
+    measures: Measures
+    response_spectrum: ResponseSpectrum
+    fourier_spectrum: FourierSpectrum
+    usable_period: float | None
+    """The longest period at which signal dominates; null if it does at none."""
+    flags: tuple[Flag, ...]
+
+    def all_series(self) -> dict[str, Array]:
+        """The time series that it holds, by name."""
+        return {name: series for name in SERIES_UNITS if (series := getattr(self, name)) is not None}
+
+
+class RecordResult(Value):
+    """The components of one sensor."""
+
+    id: str
+    channels: tuple[ChannelResult, ...]
+    rotd50: RotatedSpectrum | None
+    """The median over horizontal directions; null without two horizontals at right angles that shake together."""
+    rotd100: RotatedSpectrum | None
+    """The largest over horizontal directions."""
+
+
+class CorrectionResult(Result):
+    records: tuple[RecordResult, ...]
+    skipped: tuple[Skipped, ...]
+    provenance: Provenance
+
+    @property
+    def channels(self) -> dict[str, ChannelResult]:
+        """Every channel, by its id."""
+        return {channel.id: channel for record in self.records for channel in record.channels}
+
+    def without_series(self) -> "CorrectionResult":
+        def bare(record: RecordResult) -> RecordResult:
+            channels = tuple(channel.model_copy(update=dict.fromkeys(SERIES_UNITS)) for channel in record.channels)
+            return record.model_copy(update={"channels": channels})
+
+        return self.model_copy(update={"records": tuple(map(bare, self.records))})

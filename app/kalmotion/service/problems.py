@@ -1,0 +1,70 @@
+"""Every error as RFC 9457 problem+json."""
+
+import logging
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import Response
+from starlette.exceptions import HTTPException
+
+from kalmotion.errors import InputError, KalmotionError, Value, shorten
+
+MEDIA_TYPE = "application/problem+json"
+_STATUS = {
+    "malformed_request": 400,
+    "not_found": 404,
+    "limit_exceeded": 413,
+    "time_limit": 413,
+    "unsupported_media_type": 415,
+    "worker_died": 503,
+}
+
+log = logging.getLogger(__name__)
+
+
+class Problem(Value):
+    type: str = "about:blank"
+    title: str
+    status: int
+    code: str
+    """Stable, for programs to test."""
+    detail: str
+    """The file, channel or field, the cause and the remedy."""
+
+
+def documented(descriptions: Mapping[int, str]) -> dict[int | str, dict[str, Any]]:
+    """OpenAPI's entries for the errors of a route."""
+    content = {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}
+    return {status: {"description": text, "content": content} for status, text in descriptions.items()}
+
+
+def problem(status: int, code: str, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+    body = Problem(title=HTTPStatus(status).phrase, status=status, code=code, detail=detail)
+    return Response(body.model_dump_json(), status, headers, MEDIA_TYPE)
+
+
+def problem_for(error: KalmotionError) -> Response:
+    return problem(_STATUS.get(error.code, 422 if isinstance(error, InputError) else 500), error.code, error.detail)
+
+
+def handle_errors(app: FastAPI) -> None:
+    @app.exception_handler(KalmotionError)
+    async def known(_: Request, error: KalmotionError) -> Response:
+        return problem_for(error)
+
+    @app.exception_handler(RequestValidationError)
+    async def invalid(_: Request, error: RequestValidationError) -> Response:
+        faults = (f"{shorten('.'.join(map(str, fault['loc'][1:])))}: {fault['msg']}" for fault in error.errors()[:3])
+        return problem(422, "invalid_option", f"Correct the option {'; '.join(faults)}.")
+
+    @app.exception_handler(HTTPException)
+    async def unrouted(request: Request, error: HTTPException) -> Response:
+        detail = f"{error.detail}: {request.method} {shorten(request.url.path)}. The routes are listed at /docs."
+        return problem(error.status_code, HTTPStatus(error.status_code).name.lower(), detail, error.headers)
+
+    @app.exception_handler(Exception)
+    async def unexpected(_: Request, __: Exception) -> Response:
+        return problem(500, "internal_error", "kalmotion failed. Please report it, with the files that you sent.")

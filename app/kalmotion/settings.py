@@ -1,0 +1,41 @@
+"""What the operator sets, as environment variables KALMOTION_*."""
+
+import os
+from pathlib import Path
+
+from pydantic import Field, PositiveFloat, PositiveInt, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from kalmotion.errors import InputError, LimitError
+
+PREFIX = "KALMOTION_"
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True)
+
+    instruments_dir: Path | None = None
+    workers: PositiveInt = Field(default_factory=lambda: min(_cores(), 8))
+    task_seconds: PositiveFloat = 600
+    max_request_bytes: PositiveInt = 256_000_000
+    max_files: PositiveInt = 2000
+    max_samples: PositiveInt = 20_000_000
+    max_total_samples: PositiveInt = 100_000_000
+    max_periods: PositiveInt = 2000
+
+    def past(self, limit: str, what: str, remedy: str) -> LimitError:
+        """The error for input that goes past the setting called `limit`."""
+        detail = f"{what}: the limit is {getattr(self, limit):,}. {remedy}, or raise {PREFIX}{limit.upper()}."
+        return LimitError("limit_exceeded", detail)
+
+
+def load_settings() -> Settings:
+    try:
+        return Settings()
+    except ValidationError as error:
+        faults = (f"{PREFIX}{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors())
+        raise InputError("invalid_setting", "; ".join(faults) + ". Correct it, or unset it.") from error
