@@ -38,6 +38,12 @@ class Flag(Value):
     """Where it applies, as pairs of seconds after the channel's `start_time`; empty for the whole channel."""
 
 
+def in_words(intervals: tuple[tuple[float, float], ...], most: int = 3) -> str:
+    """Such as "1.50 s, 48.00-49.50 s and 2 more places"."""
+    times = [f"{begin:.2f} s" if begin == end else f"{begin:.2f}-{end:.2f} s" for begin, end in intervals[:most]]
+    return ", ".join(times) + (f" and {len(intervals) - most} more places" if len(intervals) > most else "")
+
+
 def describe(error: ValidationError, most: int = 5) -> str:
     """Each fault as `path.to[0].key: cause`."""
     faults = []

@@ -2,14 +2,16 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from kalmotion.errors import InputError, Value, describe, shorten
 from kalmotion.units import parse_unit
 
 DEFAULT_PERIODS = tuple(float(f"{0.01 * 2000 ** (index / 99):.4g}") for index in range(100))
+
+_FILTER_OPTIONS = ("highpass", "lowpass", "filter_order")
 
 Options = TypeVar("Options", bound=Value)
 
@@ -34,6 +36,7 @@ def _sample_unit(text: str) -> str:
 Listed, AnyCase = BeforeValidator(_listed), BeforeValidator(_lower)
 Period = Annotated[float, Field(ge=0.001, le=1000, allow_inf_nan=False)]
 Damping = Annotated[float, Field(ge=0, lt=1, allow_inf_nan=False)]
+Corner = Annotated[float, Field(ge=0.002, le=10_000, allow_inf_nan=False)]
 Format = Literal["json", "mseed", "sac", "csv"]
 
 
@@ -42,10 +45,16 @@ class CorrectionOptions(Value):
     """An instrument's id, such as samtac-17e. Without it, the response comes from metadata or the file's header."""
     units: Annotated[str, AfterValidator(_sample_unit)] | None = None
     """What the samples are in: counts, V, m/s2, cm/s2, gal or g. An acceleration alone means a flat response."""
-    method: Annotated[Literal["kalman"], AnyCase] = "kalman"
-    """How the record is corrected."""
-    offset: Annotated[Literal["remove"], AnyCase] = "remove"
-    """With remove, the displacement returns to zero."""
+    method: Annotated[Literal["kalman", "bandpass", "white-noise"], AnyCase] = "kalman"
+    """kalman (the smoother), bandpass (the conventional filter), or white-noise (the 1988 filter, which drifts)."""
+    offset: Annotated[Literal["remove", "keep"], AnyCase] = "remove"
+    """With remove, the displacement returns to zero; with keep, the series hold the permanent displacement."""
+    highpass: Corner | None = None
+    """Corner in Hz. bandpass chooses one from the noise if none is given; for white-noise, the paper's is 0.1."""
+    lowpass: Corner | None = None
+    """Corner in Hz, for bandpass."""
+    filter_order: Annotated[int, Field(ge=2, le=8)] | None = None
+    """Poles of each pass of bandpass's Butterworth filter; 4 if not given."""
     periods: Annotated[tuple[Period, ...], Field(min_length=1), Listed] = DEFAULT_PERIODS
     """Periods of the response spectra in seconds, with commas between. By default, 100 from 0.01 to 20 s."""
     damping: Damping = 0.05
@@ -54,6 +63,18 @@ class CorrectionOptions(Value):
     """Whether the JSON result holds the time series."""
     format: Annotated[Format, AnyCase] = "json"
     """json, or files in mseed, sac or csv beside the JSON result."""
+
+    @model_validator(mode="after")
+    def _suit_the_method(self) -> Self:
+        if self.offset == "keep" and self.method != "kalman":
+            raise ValueError(f"offset: keep needs method=kalman, since {self.method} cannot recover an offset")
+        allowed = {"kalman": (), "white-noise": ("highpass",)}.get(self.method, _FILTER_OPTIONS)
+        for name in _FILTER_OPTIONS:
+            if getattr(self, name) is not None and name not in allowed:
+                raise ValueError(f"{name}: method={self.method} has none; leave it out, or use method=bandpass")
+        if self.highpass and self.lowpass and self.highpass >= self.lowpass:
+            raise ValueError("highpass: it must be below lowpass")
+        return self
 
 
 def parse_options(model: type[Options], given: Mapping[str, object]) -> Options:

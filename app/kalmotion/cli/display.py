@@ -35,7 +35,7 @@ def show_correction(result: "CorrectionResult") -> None:
         rows += map(_channel_row, record.channels)
         if median := record.rotd50:
             rows.append(["RotD50", *map(figure, (median.pga, median.pgv, median.pgd))])
-    show_table(["\nchannel", "PGA\nm/s²", "PGV\nm/s", "PGD\nm", "D5-95\ns", "usable\nto, s"], rows)
+    show_table(["\nchannel", "PGA\nm/s²", "PGV\nm/s", "PGD\nm", "D5-95\ns", "usable\nto, s", "offset\nm"], rows)
     flagged = defaultdict(list)
     for channel in result.channels.values():
         for flag in channel.flags:
@@ -53,7 +53,9 @@ def figure(value: float | None) -> str:
 def _channel_row(channel: "ChannelResult") -> list[str]:
     measures = channel.measures
     values = measures.pga, measures.pgv, measures.pgd, measures.duration_5_95, channel.usable_period
-    return [channel.id, *map(figure, values)]
+    offset = channel.permanent_displacement
+    lasting = "" if offset is None else f"{offset.value:.3f}±{offset.std:.3f}" if offset.resolved else "unresolved"
+    return [channel.id, *map(figure, values), lasting]
 
 
 def _console(*, error: bool = False) -> Console:

@@ -25,6 +25,8 @@ class Deconvolved:
     flattened: Floats  # m/s²: the fast part undone, so the noise is still stationary
     acceleration: Floats  # m/s²: both parts undone; it drifts
     slow: Transfer
+    offset: float  # in the instrument's output unit
+    passes_dc: bool
 
 
 def split_response(instrument: Instrument) -> tuple[Transfer, Transfer]:
@@ -40,12 +42,12 @@ def split_response(instrument: Instrument) -> tuple[Transfer, Transfer]:
 def deconvolve(samples: Floats, rate: float, instrument: Instrument, quiet: slice) -> Deconvolved:
     """`quiet` is where the offset is read first. The model fits what is left of it."""
     slow, fast = split_response(instrument)
-    flattened = _undo_fast(samples - samples[quiet].mean(), rate, fast, instrument.sensitivity)
-    if not slow.poles.size:
-        return Deconvolved(rate, flattened, flattened, slow)
-    stable_zeros = -np.abs(slow.zeros.real) + 1j * slow.zeros.imag
-    inverse = signal.zpk2sos(*signal.bilinear_zpk(slow.poles, stable_zeros, 1.0, rate))
-    return Deconvolved(rate, flattened, signal.sosfilt(inverse, flattened), Transfer(stable_zeros, slow.poles, 1.0))
+    offset = float(samples[quiet].mean())
+    restored = flattened = _undo_fast(samples - offset, rate, fast, instrument.sensitivity)
+    if slow.poles.size:
+        slow = Transfer(-np.abs(slow.zeros.real) + 1j * slow.zeros.imag, slow.poles, 1.0)  # or its inverse is unstable
+        restored = signal.sosfilt(signal.zpk2sos(*signal.bilinear_zpk(slow.poles, slow.zeros, 1.0, rate)), flattened)
+    return Deconvolved(rate, flattened, restored, slow, offset, instrument.passes_dc)
 
 
 def highest_restored_frequency(instrument: Instrument, rate: float) -> float | None:

@@ -2,9 +2,11 @@
 
 reading = ground displacement + drift
 drift'' = baseline + (inverse of the instrument's slow part)(noise)
+
+Where GNSS gives the ground's displacement, the record less that is a second reading: the drift, and GNSS's error.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import linalg, signal
@@ -26,6 +28,7 @@ class Parts:
     ground: Prior  # m
     noise: Prior  # m/s², behind the instrument
     baseline: Prior  # m/s², in front of it
+    gnss_error: Prior = field(default_factory=Prior)  # m
 
 
 @dataclass(frozen=True)
@@ -37,15 +40,16 @@ class DriftModel:
 
 
 def build_model(parts: Parts, slow: Transfer, step: float, reading_variance: Floats) -> DriftModel:
-    prior = parts.ground + parts.noise + parts.baseline
+    """`reading_variance` has a column for the record, and one for GNSS if there is any."""
+    prior = parts.ground + parts.noise + parts.baseline + parts.gnss_error
     sources = prior.sources
     added = slow.poles.size + 2  # the instrument's own states, then velocity and position
     transition = linalg.block_diag(*(source.transition for source in sources), np.zeros((added, added)))
     state = np.eye(len(transition))
     spare = np.zeros((0, added))
     outputs = linalg.block_diag(*(source.output for source in sources), spare)
-    ends = np.cumsum([len(parts.ground.sources), len(parts.noise.sources)])
-    ground, noise, baseline = (rows.sum(axis=0) for rows in np.split(outputs, ends))
+    ends = np.cumsum([len(parts.ground.sources), len(parts.noise.sources), len(parts.baseline.sources)])
+    ground, noise, baseline, gnss_error = (rows.sum(axis=0) for rows in np.split(outputs, ends))
 
     if slow.poles.size:
         a, b, c, _ = signal.zpk2ss(np.exp(slow.poles * step), np.exp(slow.zeros * step), 1.0)
@@ -61,8 +65,8 @@ def build_model(parts: Parts, slow: Transfer, step: float, reading_variance: Flo
         transition=transition,
         loading=linalg.block_diag(*(source.loading for source in sources), spare).T,
         shock_variance=np.column_stack([source.variance for source in sources]),
-        observation=(ground + position)[None],
-        noise_variance=reading_variance[:, None],
+        observation=np.array([ground + position, gnss_error + position])[: reading_variance.shape[1]],
+        noise_variance=reading_variance,
         initial_covariance=linalg.block_diag(*(source.initial_covariance for source in sources), spare.T @ spare),
         diffuse=state[:, [source.diffuse for source in by_state] + [True] * added],
     )

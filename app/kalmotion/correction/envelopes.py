@@ -13,9 +13,9 @@ BANDWIDTH = 0.7  # standard deviation, in log frequency
 SMOOTHING = 0.6
 BORROWED_SMOOTHING = 0.3  # more of it, in cycles of a lower band that borrows the envelope
 LEAD = 1.2  # the shocks come before the motion that they cause
-TAIL = 8.0
-TAIL_SHARE = 0.1
-FLOOR = 1e-4  # of the noise
+TAIL_SECONDS = 30.0
+TAIL_SHARE = 0.1  # for an envelope measured at 0.2 Hz; long periods outlast a faster one by more
+FLOOR = 0.05  # of the noise
 BEFORE_ONSET = 0.05  # the most that the ground can move unnoticed, as a share of the noise
 
 
@@ -26,7 +26,9 @@ class Envelopes:
         self._spectrum = fft.fft(grid.averaged(survey.record.flattened), size)
         self._frequency = fft.fftfreq(size, grid.step)
         self._onset = -np.inf if survey.onset is None else survey.onset / grid.rate - 1.5 * grid.step
-        self._power = band_power(survey.record.flattened, grid.rate, 1.0)
+        power = band_power(survey.record.flattened, grid.rate, 1.0)
+        power /= power.max() + 1e-300
+        self._strength = {2: grid.totals(power), 3: grid.totals(power * np.sqrt(power)), 4: grid.totals(power * power)}
 
     def band(self, frequency: float, measured_at: float) -> Floats:
         """Displacement variance around `frequency`. A band that noise hides takes its shape from a clean one."""
@@ -35,8 +37,9 @@ class Envelopes:
         power = ndimage.gaussian_filter1d(power, seconds / self._grid.step, mode="nearest")
         excess = np.maximum(power - noise * self._survey.noise_measured, 0) ** 2 / np.maximum(power, 1e-300)
         early = self._ahead(excess + FLOOR * noise, LEAD / measured_at)
-        decay = np.exp(-self._grid.step * measured_at / TAIL)
-        return self._from_onset(early + TAIL_SHARE * signal.lfilter([1 - decay], [1, -decay], early), noise)
+        decay = np.exp(-self._grid.step / TAIL_SECONDS)
+        share = TAIL_SHARE * (max(1, measured_at / 0.2) ** 0.6 if frequency < measured_at else 1)
+        return self._from_onset(early + share * signal.lfilter([1 - decay], [1, -decay], early), noise)
 
     def top(self) -> Floats:
         """Displacement variance just under the grid's Nyquist frequency, with what aliases there."""
@@ -44,12 +47,12 @@ class Envelopes:
         power = ndimage.gaussian_filter1d(power, 1.5, mode="nearest")
         return self._from_onset(self._ahead(np.maximum(power - noise, 0.05 * power), self._grid.step), noise)
 
-    def shaking(self, exponent: float, seconds: float, lead: float = 0.0) -> Floats:
-        """Each step's share of |acceleration| ** exponent above 1 Hz, smoothed over `seconds`."""
-        strength = self._grid.totals((self._power / (self._power.max() + 1e-300)) ** (exponent / 2))
+    def shaking(self, exponent: int, smoothing: int = 0, lead: int = 0) -> Floats:
+        """Each step's share of |acceleration| ** exponent above 1 Hz. `smoothing` and `lead` are in steps."""
+        strength = self._strength[exponent]
         for _ in range(2):
-            strength = running_mean(strength, 2 * round(seconds / self._grid.step / 2) + 1)
-        strength = self._ahead(strength, lead) * (self._grid.time >= self._onset) + 1e-300
+            strength = running_mean(strength, smoothing + 1)
+        strength = self._ahead(strength, lead * self._grid.step) * (self._grid.time >= self._onset) + 1e-300
         return strength / float(strength.sum())
 
     def _measure(self, centre: float, width: float) -> tuple[Floats, float]:

@@ -1,28 +1,14 @@
-"""Record -> GroundMotion."""
+"""Record -> GroundMotion, by the method that the options name."""
 
-import numpy as np
-
+from kalmotion.correction import bandpass, kalman, white_noise
 from kalmotion.correction.motion import GroundMotion
-from kalmotion.correction.smoothing import estimate_motion
-from kalmotion.correction.survey import survey_record
-from kalmotion.correction.usable import usable_period
-from kalmotion.errors import InputError
-from kalmotion.records.record import Channel
+from kalmotion.options import CorrectionOptions
+from kalmotion.records.record import Channel, Gnss
 
 
-def correct_channel(channel: Channel) -> GroundMotion:
-    if np.isnan(channel.samples).any():
-        raise InputError("gap", "It has a gap. Send each stretch in a request of its own.")
-    survey = survey_record(channel.samples, channel.rate, channel.instrument)
-    estimate = estimate_motion(survey)
-    event = estimate.series.acceleration[survey.event]
-    return GroundMotion(
-        rate=channel.rate,
-        series=estimate.series,
-        displacement_std=np.sqrt(estimate.displacement_variance),
-        raw=(channel.samples - channel.samples.mean()) / channel.instrument.sensitivity,
-        instrument_corrected=survey.record.acceleration,
-        noise=estimate.noise,
-        usable_period=usable_period(event, channel.rate, estimate.noise, survey.baseline_step),
-        flags=(),
-    )
+def correct_channel(channel: Channel, gnss: Gnss | None, options: CorrectionOptions) -> GroundMotion:
+    if options.method == "bandpass":
+        return bandpass.correct(channel, options.highpass, options.lowpass, options.filter_order or 4)
+    if options.method == "white-noise":
+        return white_noise.correct(channel, options.highpass)
+    return kalman.correct(channel, gnss, keep=options.offset == "keep")

@@ -1,11 +1,14 @@
 """What a correction gives."""
 
+import math
 from dataclasses import dataclass
 
 from kalmotion.arrays import Floats
 from kalmotion.correction.noise import Noise
 from kalmotion.correction.series import integral, without_line
 from kalmotion.errors import Flag
+
+RESOLVED_SIGMAS = 3.0
 
 
 @dataclass(frozen=True)
@@ -26,12 +29,47 @@ class Series:
 
 
 @dataclass(frozen=True)
+class Uncertain:
+    value: float
+    variance: float
+
+    def __add__(self, other: "Uncertain") -> "Uncertain":
+        return Uncertain(self.value + other.value, self.variance + other.variance)
+
+    @property
+    def std(self) -> float:
+        return math.sqrt(self.variance)
+
+    def times(self, factor: float) -> "Uncertain":
+        return Uncertain(self.value * factor, self.variance * factor**2)
+
+    def exceeds(self, sigmas: float) -> bool:
+        return self.value**2 > sigmas**2 * self.variance
+
+
+@dataclass(frozen=True)
+class Lasting:
+    """What the shaking left behind."""
+
+    offset: Uncertain  # m
+    baseline: Uncertain  # m/s²
+    supported: bool  # the record is explained better with an offset than without
+    obstacle: str | None = None  # why this record cannot show an offset, however large
+
+    @property
+    def resolved(self) -> bool:
+        return self.supported and self.obstacle is None and self.offset.exceeds(RESOLVED_SIGMAS)
+
+
+@dataclass(frozen=True)
 class GroundMotion:
     rate: float
     series: Series
-    displacement_std: Floats
     raw: Floats  # m/s²: the samples less their offset, over the sensitivity
     instrument_corrected: Floats  # m/s²: the response undone, and nothing else
     noise: Noise  # as it appears in `instrument_corrected`
     usable_period: float | None
     flags: tuple[Flag, ...]
+    displacement_std: Floats | None = None  # these two come from the smoother alone
+    lasting: Lasting | None = None
+    corners: tuple[float, float | None] | None = None  # Hz: of a high-pass and a low-pass, where one was applied

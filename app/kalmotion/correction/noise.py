@@ -38,12 +38,12 @@ class Bands:
     lines: Floats
 
     @classmethod
-    def of(cls, series: Floats, rate: float, taper: float) -> "Bands":
+    def of(cls, series: Floats, rate: float, taper: float, highest: float = HIGHEST_FREQUENCY) -> "Bands":
         window = signal.windows.tukey(series.size, taper)
         size = fft.next_fast_len(series.size, real=True)
         density = np.abs(fft.rfft(without_line(series)[0] * window, size)[1:]) ** 2 * 2 / (rate * window @ window)
         frequency = fft.rfftfreq(size, 1 / rate)[1:]
-        edges = 2 ** np.arange(-9, np.log2(min(0.4 * rate, max(HIGHEST_FREQUENCY, 8 * frequency[0]))) + 0.01, 0.5)
+        edges = 2 ** np.arange(-9, np.log2(min(0.4 * rate, max(highest, 8 * frequency[0]))) + 0.01, 0.5)
         band = np.searchsorted(edges, frequency, side="right")
         lines, total = (np.bincount(band, weights, edges.size + 1)[1:-1] for weights in (None, density))
         held = lines > 0

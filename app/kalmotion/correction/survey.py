@@ -1,6 +1,6 @@
 """A first look at a record: when it shakes, how noisy it is, and down to which frequency it is clean."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import signal
@@ -29,6 +29,7 @@ class Survey:
     event: slice  # the samples that hold nearly all of the shaking
     noise: Noise
     signal_to_noise: float  # in amplitude, in the best octave
+    rise: float  # the event's amplitude over that before it; infinite without a quiet start
     clean_frequency: float  # the lowest at which the signal far exceeds the noise
     baseline_step: float  # m/s², roughly, across the event
 
@@ -36,6 +37,11 @@ class Survey:
     def noise_measured(self) -> bool:
         """Otherwise `noise` is only the most that the record's spectrum leaves room for."""
         return self.quiet_start or self.steady
+
+    @property
+    def corrected_noise(self) -> Noise:
+        """As it appears once the instrument is undone."""
+        return replace(self.noise, undone=self.record.slow)
 
 
 def survey_record(samples: Floats, rate: float, instrument: Instrument) -> Survey:
@@ -60,10 +66,11 @@ def survey_record(samples: Floats, rate: float, instrument: Instrument) -> Surve
     event = _event(excess, rate)
     step = _closing_level(series[: event.stop], rate) if quiet_start else 0.0
     clean_frequency, signal_to_noise = _clean_band(series[event], rate, noise, step)
+    rise = float(np.sqrt(slow_power.max() / background)) if background else np.inf
     closing = excess[-max(1, min(int(3 * rate), series.size // 10)) :].mean()
     shaking = closing > STILL_SHAKING**2 * excess.max() and closing > 4 * background
     return Survey(
-        record, onset, quiet_start, steady, bool(shaking), event, noise, signal_to_noise, clean_frequency, step
+        record, onset, quiet_start, steady, bool(shaking), event, noise, signal_to_noise, rise, clean_frequency, step
     )
 
 

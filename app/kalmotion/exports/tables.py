@@ -22,10 +22,14 @@ def csv_files(result: CorrectionResult) -> Iterator[File]:
 
 
 def summary_row(channel: ChannelResult) -> Row:
+    offset = channel.permanent_displacement
     return {
         "id": channel.id,
         "start_time": channel.start_time and channel.start_time.isoformat(),
         **channel.measures.model_dump(),
+        "permanent_displacement": offset and offset.value,
+        "permanent_displacement_std": offset and offset.std,
+        "permanent_displacement_resolved": offset and str(offset.resolved).lower(),
         "usable_period": channel.usable_period,
         "flags": " ".join(dict.fromkeys(flag.code for flag in channel.flags)),
     }

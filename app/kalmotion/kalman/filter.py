@@ -46,6 +46,19 @@ class Filtered:
         """Each output from the readings before it, given the fitted constants: (steps, outputs)."""
         return -self.residual.errors[..., 0]
 
+    @property
+    def updated(self) -> Floats:
+        """Each output from the readings up to and with its own step: (steps, outputs)."""
+        updates: Floats = np.einsum("tis,ti->ts", self.gains, self.residual.innovations[..., 0]) @ self.outputs.T
+        return self.predicted + updates
+
+    def last_variance(self) -> Floats:
+        """Of each output at the last step, given all the readings before it."""
+        variance: Floats = np.sum(self.cross[-1] * self.outputs, axis=1) + np.sum(
+            self.constants.errors[-1] ** 2, axis=1
+        )
+        return variance
+
     def whitened(self, paths: Paths) -> Floats:
         """Innovations of unit variance: (steps * sensors, paths)."""
         return _whiten(paths, self.weights)

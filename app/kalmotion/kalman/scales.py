@@ -53,6 +53,7 @@ class ScaleFit:
 class Posterior:
     mean: Floats  # (steps, outputs)
     variance: Floats  # (steps, outputs), with the doubt about the scales in it
+    from_scales: Floats  # that part of the variance
 
 
 def fit_scales(model: ScaledModel, readings: Floats, start: Floats) -> ScaleFit:
@@ -91,7 +92,8 @@ def posterior(model: ScaledModel, readings: Floats, fit: ScaleFit, outputs: Floa
     smoothed = run_smoother(filtered)
     # The mean's slope in a log scale is the smoothing error along that scale's own share of the readings.
     slopes = smoothing_errors(filtered, _shares(model, filtered, smoothed))
-    return Posterior(smoothed.mean, smoothed.variance + np.sum((slopes @ fit.covariance) * slopes, axis=2))
+    from_scales = np.sum((slopes @ fit.covariance) * slopes, axis=2)
+    return Posterior(smoothed.mean, smoothed.variance + from_scales, from_scales)
 
 
 def likelihood_gradient(model: ScaledModel, filtered: Filtered, smoothed: Smoothed) -> Floats:

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy import linalg
 
 from kalmotion.arrays import Floats
+
+Roots = tuple[complex, ...]
 
 
 @dataclass(frozen=True)
@@ -33,15 +35,25 @@ class Source:
         return cls(np.eye(1), np.ones(1), np.ones(1), variance, np.zeros((1, 1)), scale, diffuse)
 
     @classmethod
-    def filtered(cls, zeros: Sequence[complex], poles: Sequence[complex], variance: Floats, scale: str) -> "Source":
+    def filtered(cls, zeros: Roots, poles: Roots, variance: Floats, scale: str) -> "Source":
         """A stable filter with fewer zeros than poles, scaled so that a steady `variance` is its output's."""
-        order = len(poles)
-        transition, loading, output = np.eye(order, k=-1), np.eye(order)[0], np.zeros(order)
-        transition[0] = -np.poly(poles).real[1:]
-        output[: len(zeros) + 1] = np.poly(zeros).real
-        steady = linalg.solve_discrete_lyapunov(transition, np.outer(loading, loading))
-        gain = output @ steady @ output
-        return cls(transition, loading / np.sqrt(gain), output, variance, steady / gain * variance[0], scale)
+        transition, loading, output, steady = _unit_filter(zeros, poles)
+        return cls(transition, loading, output, variance, steady * variance[0], scale)
+
+
+@lru_cache(maxsize=64)
+def _unit_filter(zeros: Roots, poles: Roots) -> tuple[Floats, Floats, Floats, Floats]:
+    order = len(poles)
+    transition, loading, output = np.eye(order, k=-1), np.eye(order)[0], np.zeros(order)
+    transition[0] = -np.poly(poles).real[1:]
+    output[: len(zeros) + 1] = np.poly(zeros).real
+    # Summed from the impulse response: the Lyapunov equation of a slow filter is too ill-conditioned to solve.
+    states = [loading]
+    for _ in range(order + int(30 / (1 - np.abs(poles).max()))):
+        states.append(transition @ states[-1])
+    steady = np.array(states).T @ np.array(states)
+    gain = output @ steady @ output
+    return transition, loading / np.sqrt(gain), output, steady / gain
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ def correct_records(sources: Sequence[Source], options: CorrectionOptions, setti
         channels, motions = [], []
         for channel in record.channels:
             try:
-                motions.append(correct_channel(channel))
+                motions.append(correct_channel(channel, record.gnss, options))
                 channels.append(channel)
             except InputError as error:
                 skipped.append(Skipped.because(channel.id, error))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from kalmotion.arrays import Floats
+from kalmotion.arrays import Floats, Mask
 from kalmotion.errors import Flag
 from kalmotion.instruments.instrument import Instrument
 
@@ -38,7 +38,7 @@ class Orientation:
         return self.dip is not None and abs(self.dip) < 5
 
 
-UNKNOWN = Orientation()
+UNKNOWN, NORTH, EAST, UP = Orientation(), Orientation(0, 0), Orientation(90, 0), Orientation(0, -90)
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,10 @@ class Channel:
     instrument: Instrument
     orientation: Orientation = UNKNOWN
     flags: tuple[Flag, ...] = ()
+    clipped: Mask | None = None  # samples at which the true output was larger
+
+    def flagged(self, code: str) -> bool:
+        return any(flag.code == code for flag in self.flags)
 
     def seconds_after(self, other: "Channel") -> float:
         if self.start_time is None or other.start_time is None:
@@ -58,11 +62,22 @@ class Channel:
 
 
 @dataclass(frozen=True)
+class Gnss:
+    """Displacement measured beside an accelerometer, at times of its own."""
+
+    source: str
+    start_time: datetime | None  # without one, times count from the accelerogram's first sample
+    time: Floats  # s
+    components: dict[Orientation, Floats]  # m; NaN where one is missing
+
+
+@dataclass(frozen=True)
 class Record:
     """The components of one sensor."""
 
     id: str
     channels: tuple[Channel, ...]
+    gnss: Gnss | None = None
 
     def horizontal_pair(self) -> tuple[int, int] | None:
         """Where its two horizontals stand, if it has just two and nothing says that they are not at right angles."""

@@ -59,6 +59,30 @@ class FourierSpectrum(Value):
     """What the fitted sensor noise adds to `instrument_corrected`."""
 
 
+class PermanentDisplacement(Value):
+    value: float
+    """m, along the channel."""
+    std: float
+    """With an allowance for sensor errors that leave no trace in a record."""
+    resolved: bool
+    """Whether the record shows that the ground stayed displaced. If not, do not use `value` without `std`."""
+
+
+class Tilt(Value):
+    """The lasting change of the baseline over g: positive where the channel's axis turned upwards."""
+
+    value: float
+    """Radians."""
+    std: float
+
+
+class Corners(Value):
+    """Of the filter that was applied, in Hz."""
+
+    highpass: float
+    lowpass: float | None
+
+
 class InstrumentUsed(Value):
     id: str
     name: str
@@ -81,7 +105,11 @@ class ChannelResult(Value):
     velocity: Array | None = absent()
     displacement: Array | None = absent()
     displacement_std: Array | None = absent()
-    """Posterior standard deviation of each sample."""
+    """Posterior standard deviation of each sample. This and the next two come from method=kalman alone."""
+    permanent_displacement: PermanentDisplacement | None = absent()
+    tilt: Tilt | None = absent()
+    """Absent for a vertical channel, which tilt hardly moves."""
+    corners: Corners | None = absent()
     measures: Measures
     response_spectrum: ResponseSpectrum
     fourier_spectrum: FourierSpectrum

@@ -13,13 +13,17 @@ from kalmotion.options import CorrectionOptions
 from kalmotion.records.record import Channel, Record
 from kalmotion.results.correction import (
     ChannelResult,
+    Corners,
     FourierSpectrum,
     InstrumentUsed,
     Measures,
+    PermanentDisplacement,
     RecordResult,
     ResponseSpectrum,
     RotatedSpectrum,
+    Tilt,
 )
+from kalmotion.units import G
 
 SHARED_SHAKING = 0.9  # of each component's Arias intensity, which must fall in the time that all of them cover
 
@@ -72,7 +76,8 @@ def _response_spectrum(periods: Floats, damping: float, displacement: Floats) ->
 
 
 def _channel_result(channel: Channel, motion: GroundMotion, spectrum: ResponseSpectrum) -> ChannelResult:
-    instrument, series = channel.instrument, motion.series
+    instrument, series, lasting = channel.instrument, motion.series, motion.lasting
+    tilt = lasting.baseline.times(1 / G) if lasting and not channel.orientation.vertical else None
     return ChannelResult(
         id=channel.id,
         start_time=channel.start_time,
@@ -89,6 +94,10 @@ def _channel_result(channel: Channel, motion: GroundMotion, spectrum: ResponseSp
         velocity=series.velocity,
         displacement=series.displacement,
         displacement_std=motion.displacement_std,
+        permanent_displacement=lasting
+        and PermanentDisplacement(value=lasting.offset.value, std=lasting.offset.std, resolved=lasting.resolved),
+        tilt=tilt and Tilt(value=tilt.value, std=tilt.std),
+        corners=motion.corners and Corners(highpass=motion.corners[0], lowpass=motion.corners[1]),
         measures=_measures(motion),
         response_spectrum=spectrum,
         fourier_spectrum=_fourier_spectrum(motion),

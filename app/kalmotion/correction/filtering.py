@@ -1,0 +1,34 @@
+"""Zero-phase filtering with pads, for the two methods that have a corner."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft
+
+from kalmotion.arrays import Floats
+from kalmotion.correction.motion import Series
+from kalmotion.correction.series import integral
+
+TAPER_SHARE, LONGEST_TAPER = 0.05, 5.0  # of the record, and in s
+
+
+def filtered_series(
+    acceleration: Floats, rate: float, gain: Callable[[Floats], Floats], pad_seconds: float, onset: int | None
+) -> Series:
+    """Integrated before the pads are cut off, since the filter's transients in them are part of the motion."""
+    size, pad = acceleration.size, int(pad_seconds * rate) + 1
+    padded = np.zeros(fft.next_fast_len(size + 2 * pad, real=True))
+    inside = slice(pad, pad + size)
+    closing = int(min(TAPER_SHARE * size, LONGEST_TAPER * rate))
+    opening = min(closing, onset or int(0.2 * rate))  # the taper must not reach the shaking
+    padded[inside] = acceleration
+    padded[inside][:opening] *= np.hanning(2 * opening + 1)[:opening]
+    padded[inside][::-1][:closing] *= np.hanning(2 * closing + 1)[:closing]
+
+    frequency = fft.rfftfreq(padded.size, 1 / rate)[1:]
+    spectrum = fft.rfft(padded)[1:] * gain(frequency)
+    filtered = fft.irfft(np.r_[0, spectrum], padded.size)
+    velocity = integral(filtered, rate)
+    velocity -= velocity.mean()
+    displacement = integral(velocity, rate)
+    return Series(filtered[inside], velocity[inside], (displacement - displacement.mean())[inside])

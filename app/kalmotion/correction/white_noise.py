@@ -1,0 +1,114 @@
+"""The filter of Yamada, Noda, Izuno and Doi (1988), kept as the point of comparison.
+
+It runs forwards only, takes the noise to be white, and has nothing that brings the ground to rest, so it drifts.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, optimize, signal
+
+from kalmotion.arrays import Floats
+from kalmotion.correction.damage import bridged
+from kalmotion.correction.deconvolution import split_response
+from kalmotion.correction.doubts import doubts_about
+from kalmotion.correction.filtering import filtered_series
+from kalmotion.correction.motion import GroundMotion, Series
+from kalmotion.correction.survey import Survey, survey_record
+from kalmotion.correction.usable import usable_period
+from kalmotion.errors import Flag, InputError
+from kalmotion.instruments.instrument import Instrument
+from kalmotion.instruments.realisation import realise
+from kalmotion.instruments.stages import RcHighpass, Servo
+from kalmotion.kalman.filter import run_filter
+from kalmotion.kalman.model import StateSpace
+from kalmotion.records.record import Channel
+
+GROUND = 5  # the last states: displacement and its first four derivatives
+FITTED_SAMPLES = 2000  # around the peak, on which the size of the ground's shocks is fitted
+CHEBYSHEV_ORDER, CHEBYSHEV_RIPPLE = 4, 0.1  # dB; the paper states neither
+
+
+def continuous_model(instrument: Instrument) -> tuple[Floats, Floats]:
+    """dx/dt = A x, and the row that gives the output in m/s².
+
+    For a servo and an RC stage this is the paper's equation 19: the mass's velocity and acceleration, the output,
+    and the ground. Any other instrument has the states of its own high-pass stages in place of the first three.
+    """
+    servo, circuit = ([stage for stage in instrument.stages if isinstance(stage, kind)] for kind in (Servo, RcHighpass))
+    slow = split_response(instrument)[0]
+    if len(servo) == len(circuit) == 1 and slow.poles.size == 2:
+        return _servo_model(*servo, *circuit)  # type: ignore[arg-type]
+    a, b, c, d = realise(slow)
+    acceleration = np.eye(len(a) + GROUND)[-3]
+    system = linalg.block_diag(a, np.eye(GROUND, k=1))
+    system[: len(a)] += b * acceleration
+    return system, np.r_[c[0], np.zeros(GROUND)] + d[0, 0] * acceleration
+
+
+def _servo_model(servo: Servo, circuit: RcHighpass) -> tuple[Floats, Floats]:
+    omega = servo.circular_frequency
+    system = linalg.block_diag(np.zeros((3, 3)), np.eye(GROUND, k=1))
+    system[0, 1] = 1
+    system[1, [0, 1, 6]] = -(omega**2), -2 * servo.damping_ratio * omega, -1
+    system[2, [1, 2]] = -servo.gain, -1 / (circuit.resistance * circuit.capacitance)
+    return system, np.eye(8)[2] / servo.sensitivity
+
+
+def correct(channel: Channel, highpass: float | None) -> GroundMotion:
+    rate, samples = channel.rate, bridged(channel.samples, channel.rate)
+    if highpass and highpass >= rate / 2:
+        raise InputError("invalid_option", f"At {rate:g} Hz, `highpass` must be under {rate / 2:g} Hz. Lower it.")
+    survey = survey_record(samples, rate, channel.instrument)
+    series = _filter(survey, channel)
+    period = usable_period(
+        survey.record.flattened[survey.event], rate, survey.noise, survey.baseline_step, placed=False
+    )
+    flags = doubts_about(channel, survey, survey, survey)
+    if highpass:
+        zpk = signal.cheby1(CHEBYSHEV_ORDER, CHEBYSHEV_RIPPLE, highpass, "high", analog=True, output="zpk")
+
+        def gain(frequency: Floats) -> Floats:
+            return np.asarray(np.abs(signal.freqs_zpk(*zpk, frequency)[1]) ** 2)
+
+        series = filtered_series(series.acceleration, rate, gain, 3 * CHEBYSHEV_ORDER / highpass, survey.onset)
+        period = period and min(period, 1 / highpass)
+    else:
+        message = "This method's velocity and displacement drift without bound. Use method=kalman, or give `highpass`."
+        flags += (Flag(code="drifts", message=message),)
+    return GroundMotion(
+        rate=rate,
+        series=series,
+        raw=(samples - survey.record.offset) / channel.instrument.sensitivity,
+        instrument_corrected=survey.record.acceleration,
+        noise=survey.corrected_noise,
+        usable_period=period,
+        flags=flags,
+        corners=(highpass, None) if highpass else None,
+    )
+
+
+def _filter(survey: Survey, channel: Channel) -> Series:
+    """The paper leaves the ground without shocks, which would freeze the filter; here they drive the last state."""
+    rate, readings = channel.rate, survey.record.flattened[:, None]
+    system, output = continuous_model(channel.instrument)
+    states, peak = len(system), float(np.abs(readings).max())
+    noise = max(survey.noise.white * rate / 2, (1e-6 * peak) ** 2)
+    transition = linalg.expm(system / rate)
+
+    def model(log_shock: float, steps: int) -> StateSpace:
+        shock, loading = np.full((steps, 1), (np.exp(log_shock) * peak * rate**2) ** 2), np.eye(states)[:, -1:]
+        at_rest, no_constants = np.zeros((states, states)), np.zeros((states, 0))
+        return StateSpace(transition, loading, shock, output[None], np.full((steps, 1), noise), at_rest, no_constants)
+
+    strong = readings[max(0, int(np.abs(readings).argmax()) - FITTED_SAMPLES // 2) :][:FITTED_SAMPLES]
+
+    def deviance(log_shock: float) -> float:
+        return -run_filter(
+            replace(model(log_shock, len(strong)), diffuse=np.eye(states)[:, -3:]), strong
+        ).log_likelihood
+
+    best = optimize.minimize_scalar(deviance, bounds=(-12, 3), method="bounded", options={"xatol": 0.05}).x
+    filtered = run_filter(model(best, len(readings)), readings, np.eye(states)[-GROUND:-2])
+    displacement, velocity, acceleration = np.ascontiguousarray(filtered.updated.T)
+    return Series(acceleration, velocity, displacement)
