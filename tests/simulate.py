@@ -7,6 +7,8 @@ import obspy
 from obspy.core import inventory as inv
 from scipy import integrate, signal
 
+import kalmotion
+
 START = obspy.UTCDateTime(2020, 5, 1, 12)
 
 
@@ -43,6 +45,23 @@ def recorded(seed=0, rate=100.0, **shape):
 
 def misfit(found, truth):
     return np.linalg.norm(np.asarray(found) - truth) / np.linalg.norm(truth)
+
+
+def coverage(channel, truth, part=slice(None)):
+    return np.mean((np.abs(channel.displacement - truth) <= 1.96 * channel.displacement_std)[part])
+
+
+def flags(channel):
+    return {flag.code for flag in channel.flags}
+
+
+def only(*files, **options):
+    (channel,) = kalmotion.correct(*files, **{"periods": 1} | options).channels.values()
+    return channel
+
+
+def correct(samples, *files, rate=100.0, **options):
+    return only(trace(samples, rate=rate), *files, **{"units": "m/s2"} | options)
 
 
 def trace(samples, channel="HNE", rate=100.0, start=START, station="STA", network="XX"):

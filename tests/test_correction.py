@@ -6,12 +6,7 @@ from scipy import integrate, signal
 
 import kalmotion
 from kalmotion.correction.onset import find_onset
-from simulate import misfit, noise, quake, recorded, trace, twice_integrated
-
-
-def correct(samples, rate=100.0, **options):
-    result = kalmotion.correct(trace(samples, rate=rate), **{"units": "m/s2", "periods": 1} | options)
-    return result.records[0].channels[0]
+from simulate import correct, coverage, misfit, noise, quake, recorded, twice_integrated
 
 
 def best_highpass(samples, truth, rate):
@@ -25,7 +20,7 @@ def best_highpass(samples, truth, rate):
 
 @pytest.mark.parametrize("rate", [10, 25, 100, 128, 1000])
 def test_displacement_is_recovered_at_any_rate(rate):
-    channel = correct(recorded(rate=rate) + 0.3, rate)
+    channel = correct(recorded(rate=rate) + 0.3, rate=rate)
     truth = twice_integrated(quake(rate=rate), rate)
     assert misfit(channel.displacement, truth) < 2 * best_highpass(recorded(rate=rate), truth, rate) < 0.25
     assert misfit(channel.acceleration, quake(rate=rate)) < 0.01
@@ -44,7 +39,7 @@ def test_with_tilt_it_beats_the_best_filter_and_the_band_holds():
         samples[np.abs(ground).argmax() :] += 0.005
         channel, truth = correct(samples), twice_integrated(ground, 100)
         ratios.append(misfit(channel.displacement, truth) / best_highpass(samples, truth, 100))
-        covered.append(np.mean((np.abs(channel.displacement - truth) < 1.96 * channel.displacement_std)[2000:]))
+        covered.append(coverage(channel, truth, slice(2000, None)))
     assert np.median(ratios) < 0.8
     assert 0.85 < np.mean(covered) < 0.999
 
@@ -73,7 +68,7 @@ def test_the_result_scales_with_the_record_and_ignores_its_offset(seed, log_scal
 def test_any_samples_give_finite_series_that_integrate_into_one_another(seed, size, rate, kind):
     white, index = np.random.default_rng(seed).standard_normal(size), np.arange(size)
     samples = [white, white.cumsum(), np.sin(index / 7), 1.0 * (index > seed % 60), white * (index > size / 2)][kind]
-    channel = correct(samples, rate)
+    channel = correct(samples, rate=rate)
     assert b"null" not in channel.model_dump_json(exclude={"usable_period"}).encode()
     for faster, slower in ((channel.acceleration, channel.velocity), (channel.velocity, channel.displacement)):
         integrated = slower[0] + integrate.cumulative_trapezoid(faster, dx=1 / rate, initial=0)

@@ -91,3 +91,23 @@ def test_rotd_aligns_components_by_time():
 def test_no_rotd_without_two_horizontals_that_shake_together(other, start):
     result = kalmotion.correct(trace(recorded(1)), trace(recorded(2), other, start=start), units="m/s2")
     assert result.records[0].rotd50 is None
+
+
+@pytest.mark.parametrize(("period", "gal"), [(1.0, 605), (0.2, 1470)])
+def test_jma_intensity_of_a_circular_motion(period, gal):
+    time, frequency = np.arange(6000) / 100, 1 / period
+    y = frequency / 10
+    high_cut = 1 + 0.694 * y**2 + 0.241 * y**4 + 0.0557 * y**6 + 0.009664 * y**8
+    filtered = gal * np.sqrt((1 - np.exp(-((frequency / 0.5) ** 3))) / frequency / high_cut)
+    orbit = gal / 100 * np.array([np.cos(2 * np.pi * time / period), np.sin(2 * np.pi * time / period), 0 * time])
+    assert intensity.jma_intensity(orbit, 100) == pytest.approx(2 * np.log10(filtered) + 0.94, abs=1e-4)
+    assert intensity.jma_intensity(orbit, 100) == pytest.approx(6.5, abs=0.02)
+
+
+def test_housner_intensity_is_the_area_under_the_exact_spectrum():
+    periods = np.linspace(0.1, 2.5, 121)
+    psv = [2 * np.pi / period * np.abs(exact_displacement(quake(), 100, period, 0.05)).max() for period in periods]
+    measures = (
+        kalmotion.correct(trace(recorded()), units="m/s2", periods=7, damping=0.2).records[0].channels[0].measures
+    )
+    assert measures.housner_intensity == pytest.approx(np.trapezoid(psv, periods), rel=0.01)

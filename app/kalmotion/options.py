@@ -37,7 +37,7 @@ Listed, AnyCase = BeforeValidator(_listed), BeforeValidator(_lower)
 Period = Annotated[float, Field(ge=0.001, le=1000, allow_inf_nan=False)]
 Damping = Annotated[float, Field(ge=0, lt=1, allow_inf_nan=False)]
 Corner = Annotated[float, Field(ge=0.002, le=10_000, allow_inf_nan=False)]
-Format = Literal["json", "mseed", "sac", "csv"]
+Format = Literal["json", "mseed", "sac", "csv", "at2"]
 
 
 class CorrectionOptions(Value):
@@ -45,6 +45,8 @@ class CorrectionOptions(Value):
     """An instrument's id, such as samtac-17e. Without it, the response comes from metadata or the file's header."""
     units: Annotated[str, AfterValidator(_sample_unit)] | None = None
     """What the samples are in: counts, V, m/s2, cm/s2, gal or g. An acceleration alone means a flat response."""
+    sampling_rate: Annotated[float, Field(gt=0, le=1e9, allow_inf_nan=False)] | None = None
+    """In Hz, for a table that has no column of times."""
     method: Annotated[Literal["kalman", "bandpass", "white-noise"], AnyCase] = "kalman"
     """kalman (the smoother), bandpass (the conventional filter), or white-noise (the 1988 filter, which drifts)."""
     offset: Annotated[Literal["remove", "keep"], AnyCase] = "remove"
@@ -57,12 +59,14 @@ class CorrectionOptions(Value):
     """Poles of each pass of bandpass's Butterworth filter; 4 if not given."""
     periods: Annotated[tuple[Period, ...], Field(min_length=1), Listed] = DEFAULT_PERIODS
     """Periods of the response spectra in seconds, with commas between. By default, 100 from 0.01 to 20 s."""
-    damping: Damping = 0.05
-    """Damping ratio of the response spectra: 0.05 is 5%."""
+    damping: Annotated[tuple[Damping, ...], Field(min_length=1, max_length=10), Listed] = (0.05,)
+    """Damping ratio of the response spectra, 0.05 (5%) by default; or up to ten, with commas between."""
+    rotate: bool = False
+    """Whether to turn each sensor's components to north, east and up."""
     series: bool = True
     """Whether the JSON result holds the time series."""
     format: Annotated[Format, AnyCase] = "json"
-    """json, or files in mseed, sac or csv beside the JSON result."""
+    """json, or files in mseed, sac, csv or at2 beside the JSON result."""
 
     @model_validator(mode="after")
     def _suit_the_method(self) -> Self:

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from pydantic import Field, PositiveFloat, PositiveInt, ValidationError
+from pydantic import DirectoryPath, Field, PositiveFloat, PositiveInt, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from kalmotion.errors import InputError, LimitError
@@ -19,9 +19,12 @@ class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True)
 
     instruments_dir: Path | None = None
+    metadata_dir: DirectoryPath | None = None
     workers: PositiveInt = Field(default_factory=lambda: min(_cores(), 8))
     task_seconds: PositiveFloat = 600
     max_request_bytes: PositiveInt = 256_000_000
+    max_unpacked_bytes: PositiveInt = 1_000_000_000
+    max_archive_depth: PositiveInt = 1
     max_files: PositiveInt = 2000
     max_samples: PositiveInt = 20_000_000
     max_total_samples: PositiveInt = 100_000_000

@@ -55,7 +55,8 @@ def _channel_row(channel: "ChannelResult") -> list[str]:
     values = measures.pga, measures.pgv, measures.pgd, measures.duration_5_95, channel.usable_period
     offset = channel.permanent_displacement
     lasting = "" if offset is None else f"{offset.value:.3f}±{offset.std:.3f}" if offset.resolved else "unresolved"
-    return [channel.id, *map(figure, values), lasting]
+    pga, *others = map(figure, values)
+    return [channel.id, "≥" * measures.pga_is_lower_bound + pga, *others, lasting]
 
 
 def _console(*, error: bool = False) -> Console:

@@ -78,18 +78,18 @@ def local_variance(breaches: list[Breach], grid: Grid) -> Floats | float:
 def _gap(acceleration: Floats, rate: float, start: int, stop: int) -> Breach:
     """Sized by what leaving out as many samples would have cost, at each place beside the gap."""
     length = stop - start
-    reach = length + max(int(NEIGHBOURHOOD * rate), length)
+    reach = length + max(int(NEIGHBOURHOOD * rate), length // 2)
     velocity, position = 0.0, 0.0
     for side in (acceleration[max(0, start - reach) : start], acceleration[stop : stop + reach]):
         if side.size < 3:
             continue
-        width = min(length, side.size // 2)
+        width = min(length, 2 * side.size // 3)
         once = np.cumsum(side - side.mean()) / rate
         twice = np.cumsum(once) / rate
         gained = once[width:] - once[:-width]
         moved = twice[width:] - twice[:-width] - (once[width:] + once[:-width]) * width / (2 * rate)
-        velocity = max(velocity, float(np.mean(gained**2)) * length / width)
-        position = max(position, float(np.mean(moved**2)) * (length / width) ** 3)
+        velocity += float(np.mean(gained**2)) * length / width / 2
+        position += float(np.mean(moved**2)) * (length / width) ** 3 / 2
     return Breach(start, stop, SAFETY * velocity, SAFETY * position)
 
 

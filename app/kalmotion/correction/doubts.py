@@ -6,7 +6,8 @@ from kalmotion.errors import Flag
 from kalmotion.records.record import Channel
 
 LEAST_SIGNAL = 4.0  # over the noise, in amplitude
-LEAST_STEADY_SIGNAL = 300.0  # machinery puts sharp peaks in a site's noise; a shaking table far exceeds them
+LEAST_STEADY_SIGNAL = 30.0
+FAINT = 0.05  # m/s²: below it, sharp peaks in a steady spectrum are more often machinery than a shaking table
 STRONGEST_KNOWN = 60.0  # m/s²: half as much again as any ground motion on record
 
 
@@ -33,5 +34,6 @@ def doubts_about(channel: Channel, first: Survey, strongest: Survey, last: Surve
 
 def _drowned(survey: Survey) -> bool:
     if survey.steady:
-        return survey.signal_to_noise < LEAST_STEADY_SIGNAL
+        faint = abs(survey.record.flattened).max() < FAINT
+        return survey.signal_to_noise < LEAST_STEADY_SIGNAL * (10 if faint else 1)
     return survey.rise < LEAST_SIGNAL or (survey.quiet_start and survey.signal_to_noise < LEAST_SIGNAL)

@@ -31,16 +31,16 @@ class Fixes:
         enough = inside.sum() >= LEAST_FIXES
         return Fixes(self.time[inside] - begin, self.displacement[inside], self.scatter) if enough else None
 
-    def readings(self, grid: Grid, drifting: Floats, first_drift: interpolate.PPoly) -> tuple[Floats, Prior]:
+    def readings(self, grid: Grid, drifting: Floats, drift: interpolate.PPoly) -> tuple[Floats, Prior]:
         """The drift at each step that has a fix, and the model of its error.
 
-        Taking each fix from the record at its own time cancels the fast motion, so nothing aliases. The first
-        estimate of the drift is good enough to carry the difference the half step or less to the grid.
+        Taking each fix from the record at its own time cancels the fast motion, so nothing aliases. The latest
+        estimate of the drift carries the difference the half step or less to the grid.
         """
         step = np.rint((self.time - grid.time[0]) / grid.step).astype(int)
-        left = np.interp(self.time, grid.sample_time, drifting) - self.displacement - first_drift(self.time)
+        left = np.interp(self.time, grid.sample_time, drifting) - self.displacement - drift(self.time)
         count, total = (np.bincount(step, weights, grid.time.size) for weights in (None, left))
-        readings = np.where(count > 0, first_drift(grid.time) + total / np.maximum(count, 1), np.nan)
+        readings = np.where(count > 0, drift(grid.time) + total / np.maximum(count, 1), np.nan)
         variance = np.full(grid.time.size, self.scatter**2)
         sources = (
             Source.markov(0.0, variance / np.maximum(np.roll(count, -1), 1), "gnss white"),

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from kalmotion.arrays import Floats
 from kalmotion.correction import damage, priors
@@ -23,8 +22,8 @@ LEAST_EVIDENCE = 2.0  # log odds for an offset, unless it stands out by CERTAIN_
 CERTAIN_SIGMAS = 5.0
 # Each of these scales rests on one or two numbers, so its posterior has a long upper tail that its mode ignores.
 THIN_SCALES, TAIL_WEIGHT = ("tilt", "shift", "permanent"), 1.5
+FUSION_PASSES = 3
 TRACELESS = 0.05  # of the peak displacement: gain error, cross-axis pick-up and rocking leave no trace in a record
-RAMP_STEPS = 2.0
 
 
 @dataclass(frozen=True)
@@ -79,8 +78,8 @@ class Stretch:
         elif lasting.resolved or fixes is not None:
             # A model that denies a real offset would put it down to the sensor, and bend the motion to do so.
             drift, variance = self._smoothed(fit)
-            share = ndimage.gaussian_filter1d(self._envelopes.shaking(2), RAMP_STEPS)
-            drift = drift + lasting.offset.value * (np.cumsum(share) - share[0]) / share[1:].sum()
+            share = self._envelopes.shaking(2, smoothing=4, lead=-1)
+            drift = drift + lasting.offset.value * np.cumsum(share)
         else:
             fit = self._without
             drift, variance = self._smoothed(fit)
@@ -102,9 +101,12 @@ class Stretch:
         return _Fit(model, readings, fit_scales(model.scaled, readings, np.array(log_scales)))
 
     def _fused(self, fixes: Fixes) -> _Fit:
-        drift, error = fixes.readings(self._grid, self._drifting, self._grid.curve(self._smoothed(self._with)[0]))
-        readings = np.column_stack([self._with.readings, drift])
-        return self._fit(replace(self._parts, gnss_error=error), readings, self._with.log_scales)
+        fit = self._with
+        for _ in range(FUSION_PASSES):
+            drift, error = fixes.readings(self._grid, self._drifting, self._grid.curve(self._smoothed(fit)[0]))
+            readings = np.column_stack([self._with.readings, drift])
+            fit = self._fit(replace(self._parts, gnss_error=error), readings, fit.log_scales)
+        return fit
 
     def _smoothed(self, fit: _Fit) -> tuple[Floats, Floats]:
         smoothed = posterior(fit.model.scaled, fit.readings, fit.scales, fit.model.drift[None])

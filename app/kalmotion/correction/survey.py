@@ -13,6 +13,8 @@ from kalmotion.correction.series import band_power, running_mean
 from kalmotion.instruments.instrument import Instrument
 
 LEAST_QUIET = 3.0  # s before the onset, to measure the noise in
+LONG_QUIET = 10.0  # s
+NOT_CALM = 4.0  # the power of a short start over that of the end
 STEADY_RANGE = 6.0  # highest over lowest running power, in a record that holds no event
 CLEAN_RATIO = 10.0  # signal over noise, in power
 CLEAN_RANGE = (0.1, 1.6)  # Hz
@@ -46,7 +48,7 @@ class Survey:
 
 def survey_record(samples: Floats, rate: float, instrument: Instrument) -> Survey:
     onset = find_onset(samples, rate)
-    quiet_start = onset is not None and onset > LEAST_QUIET * rate
+    quiet_start = onset is not None and _quiet_before(samples, rate, onset)
     quiet = slice(int(onset - 0.5 * rate) if onset and quiet_start else None)
     record = deconvolve(samples, rate, instrument, quiet)
     series = record.flattened
@@ -72,6 +74,14 @@ def survey_record(samples: Floats, rate: float, instrument: Instrument) -> Surve
     return Survey(
         record, onset, quiet_start, steady, bool(shaking), event, noise, signal_to_noise, rise, clean_frequency, step
     )
+
+
+def _quiet_before(samples: Floats, rate: float, onset: int) -> bool:
+    """A record that is triggered late starts with the P wave, which is weaker than the S wave but not calm."""
+    if not LEAST_QUIET * rate < onset < LONG_QUIET * rate:
+        return onset > LEAST_QUIET * rate
+    power = band_power(samples, rate, 1.0)
+    return bool(power[:onset].mean() < NOT_CALM * power[-onset:].mean())
 
 
 def _noise_under_shaking(series: Floats, power: Floats, rate: float) -> Noise:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from kalmotion.errors import InputError
-from kalmotion.exports import seismic, tables
+from kalmotion.exports import peer, seismic, tables
 from kalmotion.exports.files import File
 from kalmotion.options import Format
 from kalmotion.results.correction import CorrectionResult
@@ -11,6 +11,7 @@ from kalmotion.results.correction import CorrectionResult
 _WRITERS: dict[Format, Callable[[CorrectionResult], Iterable[File]]] = {
     "mseed": seismic.miniseed_files,
     "sac": seismic.sac_files,
+    "at2": peer.at2_files,
     "csv": tables.csv_files,
 }
 

@@ -8,7 +8,13 @@ import numpy as np
 import orjson
 
 from kalmotion.exports.files import File, safe_names
-from kalmotion.results.correction import SERIES_UNITS, ChannelResult, CorrectionResult
+from kalmotion.results.correction import (
+    SERIES_UNITS,
+    ChannelResult,
+    CorrectionResult,
+    ResponseSpectrum,
+    RotatedSpectrum,
+)
 
 Row = Mapping[str, object]
 
@@ -29,7 +35,7 @@ def summary_row(channel: ChannelResult) -> Row:
         **channel.measures.model_dump(),
         "permanent_displacement": offset and offset.value,
         "permanent_displacement_std": offset and offset.std,
-        "permanent_displacement_resolved": offset and str(offset.resolved).lower(),
+        "permanent_displacement_resolved": offset and offset.resolved,
         "usable_period": channel.usable_period,
         "flags": " ".join(dict.fromkeys(flag.code for flag in channel.flags)),
     }
@@ -48,7 +54,7 @@ def lines(rows: Iterable[Iterable[object]]) -> bytes:
 def _as_text(cell: object) -> object:
     """A spreadsheet would run a cell that starts like a formula."""
     if not isinstance(cell, str):
-        return cell
+        return str(cell).lower() if isinstance(cell, bool) else cell
     cell = " ".join(cell.split())
     return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell
 
@@ -70,9 +76,12 @@ def _series_table(channel: ChannelResult, result: CorrectionResult) -> bytes:
 
 def _spectrum_rows(result: CorrectionResult) -> Iterator[Row]:
     for record in result.records:
-        spectra = [(channel.id, channel.response_spectrum) for channel in record.channels]
-        rotated = [(f"{record.id} {name}", getattr(record, name.lower())) for name in ("RotD50", "RotD100")]
-        for name, spectrum in spectra + [pair for pair in rotated if pair[1]]:
+        spectra: dict[str, Sequence[ResponseSpectrum | RotatedSpectrum | None]] = {
+            **{channel.id: channel.response_spectra or [channel.response_spectrum] for channel in record.channels},
+            f"{record.id} RotD50": record.rotd50_spectra or [record.rotd50],
+            f"{record.id} RotD100": record.rotd100_spectra or [record.rotd100],
+        }
+        for name, spectrum in ((name, each) for name, found in spectra.items() for each in found if each):
             for period, psa in zip(spectrum.period.tolist(), spectrum.psa.tolist(), strict=True):
                 omega = 2 * np.pi / period
                 values = {"psa (m/s2)": psa, "psv (m/s)": psa / omega, "sd (m)": psa / omega**2}

@@ -4,17 +4,17 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from kalmotion.correction.methods import correct_channel
+from kalmotion.correction.orienting import to_north_east_up
 from kalmotion.errors import InputError, shorten
-from kalmotion.instruments.catalogue import find_instrument, load_catalogue
 from kalmotion.operations.inputs import provenance
 from kalmotion.options import CorrectionOptions
 from kalmotion.records.contents import Skipped
-from kalmotion.records.reading import Source, read_records
+from kalmotion.records.gathering import Source
+from kalmotion.records.reading import read_records
 from kalmotion.records.record import Record
 from kalmotion.results.correction import CorrectionResult
 from kalmotion.results.measuring import measure_record
 from kalmotion.settings import Settings
-from kalmotion.units import parse_unit
 
 MOST_REASONS = 5
 
@@ -22,8 +22,7 @@ MOST_REASONS = 5
 def correct_records(sources: Sequence[Source], options: CorrectionOptions, settings: Settings) -> CorrectionResult:
     if len(options.periods) > settings.max_periods:
         raise settings.past("max_periods", f"{len(options.periods):,} periods were asked for", "Ask for fewer")
-    instrument = options.instrument and find_instrument(load_catalogue(settings.instruments_dir), options.instrument)
-    reading = read_records(sources, settings, parse_unit(options.units or ""), instrument or None)
+    reading = read_records(sources, options, settings)
     records, skipped = [], list(reading.skipped)
     for record in reading.records:
         channels, motions = [], []
@@ -33,11 +32,15 @@ def correct_records(sources: Sequence[Source], options: CorrectionOptions, setti
                 channels.append(channel)
             except InputError as error:
                 skipped.append(Skipped.because(channel.id, error))
+        if options.rotate:
+            channels, motions = to_north_east_up(record.id, channels, motions)
         if channels:
             records.append(measure_record(Record(record.id, tuple(channels)), motions, options))
     if not records:
         raise nothing_usable(skipped)
-    result = CorrectionResult(records=tuple(records), skipped=tuple(skipped), provenance=provenance(sources, options))
+    result = CorrectionResult(
+        records=tuple(records), skipped=tuple(skipped), provenance=provenance([*sources, *reading.from_folder], options)
+    )
     return result if options.series else result.without_series()
 
 

@@ -13,7 +13,7 @@ from kalmotion.errors import InputError, Value
 from kalmotion.records.contents import Upload
 from kalmotion.records.formats.inventory import epochs
 from kalmotion.records.formats.stream import ObspyObject
-from kalmotion.records.reading import Source
+from kalmotion.records.gathering import Source
 from kalmotion.results.base import Input, Provenance
 
 Given: TypeAlias = str | os.PathLike[str] | bytes | Upload | ObspyObject

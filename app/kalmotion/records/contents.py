@@ -8,9 +8,11 @@ from kalmotion.arrays import Floats
 from kalmotion.errors import Flag, InputError, Value
 from kalmotion.instruments.instrument import Instrument
 from kalmotion.instruments.stated import StatedResponse
-from kalmotion.records.record import UNKNOWN, Orientation
+from kalmotion.records.record import UNKNOWN, Gnss, Orientation
 from kalmotion.settings import Settings
 from kalmotion.units import Unit
+
+ANY = "*"  # in an epoch's id: any location, or any channel at all
 
 
 @dataclass(frozen=True)
@@ -62,19 +64,22 @@ class Skipped(Value):
         return cls(source=source, code=error.code, message=error.detail)
 
 
-Item = Waveform | Epoch | Skipped
+Item = Waveform | Epoch | Instrument | Gnss | Skipped
 
 
 class Allowance:
-    """Counts the samples of one request against the limits, before memory is spent on them."""
+    """What one request lets its readers do. Samples are counted against the limits before memory is spent on them."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, sampling_rate: float | None = None, *, gnss: bool = False) -> None:
         self.settings = settings
+        self.sampling_rate = sampling_rate  # for a table without times
+        self.gnss = gnss  # whether a table of displacement alone is a second sensor, which may be sampled unevenly
         self._taken = 0
 
-    def take(self, samples: int, source: str) -> None:
-        if samples > self.settings.max_samples:
-            raise self.settings.past("max_samples", f"{source} spans {samples:,} samples", "Send a shorter stretch")
+    def take(self, samples: int, source: str, spanning: int = 0) -> None:
+        """`spanning` is the length of the channel that these samples add to."""
+        if (span := max(samples, spanning)) > self.settings.max_samples:
+            raise self.settings.past("max_samples", f"{source} spans {span:,} samples", "Send a shorter stretch")
         self._taken += samples
         if self._taken > self.settings.max_total_samples:
             raise self.settings.past("max_total_samples", "The files hold too many samples", "Send fewer at a time")
@@ -87,6 +92,12 @@ def seed_names(network: str, station: str, location: str, channel: str, fallback
         return fallback, fallback
     site = f"{network}.{station}.{'' if location == '--' else location}."
     return site + channel, site + channel[:-1]
+
+
+def anywhere(channel_id: str) -> str:
+    """The id that stands for this channel at any location."""
+    *site, _, channel = ["", *channel_id.split(".")]
+    return ".".join([*site[1:], ANY, channel])
 
 
 def truncation(name: str, cause: str) -> Flag:

@@ -4,74 +4,87 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from typing import TypeAlias
 
 import numpy as np
 
-from kalmotion.errors import InputError, LimitError
+from kalmotion.errors import InputError
+from kalmotion.instruments.catalogue import find_instrument, load_catalogue
 from kalmotion.instruments.instrument import Instrument
-from kalmotion.records.contents import Allowance, Epoch, Item, Skipped, Upload, Waveform
-from kalmotion.records.formats import read_file, stream
-from kalmotion.records.merge import merge
-from kalmotion.records.record import UNKNOWN, Channel, Orientation, Record
+from kalmotion.options import CorrectionOptions
+from kalmotion.records.contents import Allowance, Skipped, Upload, Waveform
+from kalmotion.records.folder import metadata_files
+from kalmotion.records.gathering import Gathered, Source, gather
+from kalmotion.records.quality import inspected
+from kalmotion.records.record import UNKNOWN, Channel, Gnss, Orientation, Record
 from kalmotion.records.responses import Metadata
 from kalmotion.records.scaling import find_scaling
 from kalmotion.settings import Settings
-from kalmotion.units import Unit
+from kalmotion.units import Unit, parse_unit
 
 RATES = (10.0, 20_000.0)  # Hz
 LEAST_SAMPLES = 64
 PEAKS = (1e-15, 1e12)  # m/s²: beyond them, powers of the samples leave the range of a float
-
-Source: TypeAlias = Upload | stream.ObspyObject
 
 
 @dataclass(frozen=True)
 class Reading:
     records: tuple[Record, ...]
     skipped: tuple[Skipped, ...]
+    from_folder: tuple[Upload, ...]  # the operator's metadata files that were used
 
 
-def read_records(
-    sources: Sequence[Source], settings: Settings, units: Unit | None = None, instrument: Instrument | None = None
-) -> Reading:
-    items = _read_items(sources, settings)
-    skipped = [item for item in items if isinstance(item, Skipped)]
-    metadata = Metadata(item for item in items if isinstance(item, Epoch))
-    stretches: dict[str, list[Waveform]] = defaultdict(list)
-    for item in items:
-        if isinstance(item, Waveform):
-            stretches[item.id].append(item)
+def read_records(sources: Sequence[Source], options: CorrectionOptions, settings: Settings) -> Reading:
+    found = gather(sources, Allowance(settings, options.sampling_rate, gnss=True))
+    units, instrument = parse_unit(options.units or ""), _chosen_instrument(options.instrument, found, settings)
+    uploaded, from_folder = Metadata(found.epochs), []
+    if settings.metadata_dir and not instrument and not (units and units.base == "m/s2"):
+        unscaled = (
+            each for each in found.waveforms if not each.instrument and not (each.unit and each.unit.base == "m/s2")
+        )
+        from_folder = metadata_files(settings.metadata_dir, {each.id for each in unscaled if not uploaded.covers(each)})
+    stored = Metadata(gather(from_folder, Allowance(settings)).epochs)
 
     sensors: dict[str, list[Channel]] = defaultdict(list)
-    allowance = Allowance(settings)
-    for name in sorted(stretches):
+    skipped = found.skipped
+    for waveform in found.waveforms:
+        metadata = stored if stored.lists(waveform) and not uploaded.covers(waveform) else uploaded
         try:
-            waveform = merge(stretches[name], allowance)
-            sensors[waveform.sensor] += [_channel(waveform, metadata, units, instrument)]
-        except LimitError:
-            raise
+            channel = _channel(waveform, metadata, units, instrument)
+            sensors[waveform.sensor].append(inspected(channel))
         except InputError as error:
-            skipped.append(Skipped.because(name, error))
-    return Reading(tuple(Record(name, tuple(found)) for name, found in sensors.items() if found), tuple(skipped))
+            skipped.append(Skipped.because(waveform.id, error))
+    records = {name: Record(name, tuple(channels)) for name, channels in sensors.items()}
+    for gnss in found.gnss:
+        try:
+            for name in _records_beside(gnss, records, options.method):
+                records[name] = replace(records[name], gnss=gnss)
+        except InputError as error:
+            skipped.append(Skipped.because(gnss.source, error))
+    return Reading(tuple(records.values()), tuple(skipped), tuple(from_folder))
 
 
-def _read_items(sources: Sequence[Source], settings: Settings) -> list[Item]:
-    if len(sources) > settings.max_files:
-        raise settings.past("max_files", f"{len(sources):,} files were sent", "Send fewer at a time")
-    allowance = Allowance(settings)
-    items: list[Item] = []
-    for source in sources:
-        if not isinstance(source, Upload):
-            items += stream.read(source, allowance)
-            continue
-        try:
-            items += read_file(source, allowance)
-        except LimitError:
-            raise
-        except InputError as error:
-            items.append(Skipped.because(source.name, error))
-    return items
+def _chosen_instrument(wanted: str | None, found: Gathered, settings: Settings) -> Instrument | None:
+    uploaded = {instrument.id: instrument for instrument in found.instruments}
+    if wanted:
+        return find_instrument(load_catalogue(settings.instruments_dir) | uploaded, wanted)
+    if len(set(found.instruments)) > 1:
+        detail = f"Several instrument files were sent: {', '.join(uploaded)}. Name one in `instrument`."
+        raise InputError("invalid_option", detail)
+    return next(iter(found.instruments), None)
+
+
+def _records_beside(gnss: Gnss, records: dict[str, Record], method: str) -> list[str]:
+    """Those of the only station there is, or of the one that the file is named after."""
+    stations = {name: name.split(".")[1] if name.count(".") == 3 else name for name in records}
+    if len(set(stations.values())) > 1:
+        stations = {name: code for name, code in stations.items() if code and code.lower() in gnss.source.lower()}
+    if not records:
+        raise InputError("not_accelerometer", "It holds displacement. Send an accelerogram from the same site with it.")
+    if method != "kalman":
+        raise InputError("gnss_unused", "Only method=kalman can fuse displacement with a record.")
+    if len(set(stations.values())) != 1 or any(records[name].gnss for name in stations):
+        raise InputError("gnss_unused", "Send one displacement table for each station, with the station in its name.")
+    return list(stations)
 
 
 def _channel(waveform: Waveform, metadata: Metadata, units: Unit | None, instrument: Instrument | None) -> Channel:

@@ -1,11 +1,25 @@
 """What a correction starts from."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from kalmotion.arrays import Floats, Mask
+import numpy as np
+
+from kalmotion.arrays import Floats, Indices, Mask
 from kalmotion.errors import Flag
 from kalmotion.instruments.instrument import Instrument
+
+_WORDS = {
+    "N NS NORTH 南北": (0, 0),
+    "E EW EAST 東西": (90, 0),
+    "SOUTH": (180, 0),
+    "WEST": (270, 0),
+    "Z U UP UD V VER VERT VRT VERTICAL 上下": (0, -90),
+    "DOWN DWN": (0, 90),
+    "X Y H1 H2 L T LONG TRAN TRANS RADIAL TRANSVERSE": (None, 0),
+}
 
 
 @dataclass(frozen=True)
@@ -22,6 +36,20 @@ class Orientation:
             round(float(azimuth), 4) % 360 if azimuth is not None and abs(azimuth) <= 720 else None,
             round(float(dip), 4) if dip is not None and abs(dip) <= 90 else None,
         )
+
+    @classmethod
+    def from_words(cls, text: str) -> "Orientation":
+        """From a label such as "90 deg", "N28W", "UD", "acc_north" or "HNZ"."""
+        label = text[:80].strip().upper()
+        if degrees := re.fullmatch(r"(\d{1,3}(?:\.\d*)?) *(DEG\w*)?", label):
+            return cls.stated(float(degrees[1]), 0) if float(degrees[1]) <= 360 else cls()
+        if bearing := re.fullmatch(r"([NS])(\d\d?)([EW])", label):
+            turn = int(bearing[2]) * (1 if bearing[1] + bearing[3] in ("NE", "SW") else -1)
+            return cls.stated(turn + 180 * (bearing[1] == "S"), 0)
+        label = re.sub(r"\b([NEU])-([SWD])\b", r"\1\2", label)
+        label = re.sub(r"\b(?:[HBE][NLG]|A|ACC|ACCEL)([ENZXY12])\b", r"\1", label)
+        meant = {way for word in re.split(r"[\W_]+", label) for words, way in _WORDS.items() if word in words.split()}
+        return cls(*meant.pop()) if len(meant) == 1 else cls()
 
     @classmethod
     def named(cls, channel_id: str) -> "Orientation":
@@ -87,3 +115,13 @@ class Record:
         first, second = (self.channels[at].orientation.azimuth for at in level)
         skewed = first is not None and second is not None and abs((first - second) % 180 - 90) > 5
         return None if skewed else (level[0], level[1])
+
+
+def common_axis(channels: Sequence[Channel]) -> tuple[Indices, Indices] | None:
+    """Where each channel starts and stops, in samples; None unless they share a rate and some time."""
+    if any(abs(channel.rate / channels[0].rate - 1) > 1e-6 for channel in channels):
+        return None
+    starts = np.array([round(channel.seconds_after(channels[0]) * channel.rate) for channel in channels])
+    starts -= starts.min()
+    stops = starts + np.array([channel.samples.size for channel in channels])
+    return (starts, stops) if starts.max() < stops.min() else None

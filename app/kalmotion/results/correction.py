@@ -12,6 +12,8 @@ SERIES_UNITS = {"acceleration": "m/s2", "velocity": "m/s", "displacement": "m", 
 class Measures(Value):
     pga: float
     """Largest absolute sample of the acceleration, m/s²."""
+    pga_is_lower_bound: bool
+    """True where the recorder clipped."""
     pgv: float
     """m/s."""
     pgd: float
@@ -20,6 +22,8 @@ class Measures(Value):
     """m/s."""
     cav: float
     """Cumulative absolute velocity, m/s."""
+    housner_intensity: float
+    """The 5%-damped pseudo-velocity spectrum, integrated from 0.1 to 2.5 s; m."""
     duration_5_75: float
     """Seconds from 5% to 75% of the Arias intensity."""
     duration_5_95: float
@@ -112,6 +116,9 @@ class ChannelResult(Value):
     corners: Corners | None = absent()
     measures: Measures
     response_spectrum: ResponseSpectrum
+    """At the first damping."""
+    response_spectra: tuple[ResponseSpectrum, ...] | None = absent()
+    """At each damping, if several were asked for."""
     fourier_spectrum: FourierSpectrum
     usable_period: float | None
     """The longest period at which signal dominates; null if it does at none."""
@@ -131,6 +138,11 @@ class RecordResult(Value):
     """The median over horizontal directions; null without two horizontals at right angles that shake together."""
     rotd100: RotatedSpectrum | None
     """The largest over horizontal directions."""
+    rotd50_spectra: tuple[RotatedSpectrum, ...] | None = absent()
+    """At each damping, if several were asked for."""
+    rotd100_spectra: tuple[RotatedSpectrum, ...] | None = absent()
+    jma_intensity: float | None
+    """The Japan Meteorological Agency's instrumental intensity, not rounded; null without three components."""
 
 
 class CorrectionResult(Result):

@@ -7,10 +7,10 @@ import numpy as np
 from kalmotion.arrays import Floats
 from kalmotion.correction.motion import GroundMotion
 from kalmotion.measures import fourier, intensity
-from kalmotion.measures.oscillators import peak_responses
+from kalmotion.measures.oscillators import Peaks, peak_responses
 from kalmotion.measures.rotation import directional_peaks
 from kalmotion.options import CorrectionOptions
-from kalmotion.records.record import Channel, Record
+from kalmotion.records.record import Channel, Record, common_axis
 from kalmotion.results.correction import (
     ChannelResult,
     Corners,
@@ -29,36 +29,58 @@ SHARED_SHAKING = 0.9  # of each component's Arias intensity, which must fall in 
 
 
 def measure_record(record: Record, motions: Sequence[GroundMotion], options: CorrectionOptions) -> RecordResult:
-    periods, damping = np.array(options.periods), options.damping
-    displacements: dict[int, Floats] = {}
-    rotated: list[RotatedSpectrum | None] = [None, None]
-    pair = record.horizontal_pair()
-    if pair and (plane := _together([record.channels[at] for at in pair], [motions[at] for at in pair])) is not None:
-        peaks = peak_responses(plane[0], motions[pair[0]].rate, periods, damping)
-        displacements = dict(zip(pair, peaks.along, strict=True))
-        of_ground = np.array([directional_peaks(*series) for series in plane])
-        for index, percentile in enumerate((50, 100)):
-            pga, pgv, pgd = np.percentile(of_ground, percentile, axis=1)
-            psa = np.percentile(peaks.around, percentile, axis=1) * (2 * np.pi / periods) ** 2
-            rotated[index] = RotatedSpectrum(period=periods, damping=damping, psa=psa, pga=pga, pgv=pgv, pgd=pgd)
+    pair: tuple[int, ...] = record.horizontal_pair() or ()
+    plane = _together([record.channels[at] for at in pair], [motions[at] for at in pair]) if pair else None
+    groups = [] if plane is None else [(pair, plane[0])]
+    groups += [
+        ((at,), motion.series.acceleration[None]) for at, motion in enumerate(motions) if not groups or at not in pair
+    ]
 
-    channels = []
-    for at, (channel, motion) in enumerate(zip(record.channels, motions, strict=True)):
-        if at not in displacements:
-            displacements[at] = peak_responses(motion.series.acceleration[None], motion.rate, periods, damping).along[0]
-        channels.append(_channel_result(channel, motion, _response_spectrum(periods, damping, displacements[at])))
-    return RecordResult(id=record.id, channels=tuple(channels), rotd50=rotated[0], rotd100=rotated[1])
+    periods, channels = np.array(options.periods), {}
+    rotated: dict[int, list[RotatedSpectrum]] = {}
+    for members, accelerations in groups:
+        peaks, housner = _peaks(accelerations, motions[members[0]].rate, periods, options.damping)
+        for row, at in enumerate(members):
+            spectra = [_response_spectrum(periods, damping, found.along[row]) for damping, found in peaks.items()]
+            channels[at] = _channel_result(record.channels[at], motions[at], spectra, housner[row])
+        if plane is not None and members == pair:
+            rotated = {percentile: _rotated(plane, periods, peaks, percentile) for percentile in (50, 100)}
+    several = bool(rotated) and len(rotated[50]) > 1
+    space = _together(record.channels, motions) if len(motions) == 3 else None
+    return RecordResult(
+        id=record.id,
+        channels=tuple(channels[at] for at in sorted(channels)),
+        rotd50=rotated[50][0] if rotated else None,
+        rotd100=rotated[100][0] if rotated else None,
+        rotd50_spectra=tuple(rotated[50]) if several else None,
+        rotd100_spectra=tuple(rotated[100]) if several else None,
+        jma_intensity=intensity.jma_intensity(space[0], motions[0].rate) if pair and space is not None else None,
+    )
+
+
+def _peaks(
+    accelerations: Floats, rate: float, periods: Floats, dampings: Sequence[float]
+) -> tuple[dict[float, Peaks], Floats]:
+    """The peaks at each damping, and each component's Housner intensity, whatever periods were asked for."""
+    peaks = {damping: peak_responses(accelerations, rate, periods, damping) for damping in dampings}
+    of_housner = peak_responses(accelerations, rate, intensity.HOUSNER_PERIODS, intensity.HOUSNER_DAMPING)
+    return peaks, intensity.housner_intensity(of_housner.along)
+
+
+def _rotated(plane: Floats, periods: Floats, peaks: dict[float, Peaks], percentile: int) -> list[RotatedSpectrum]:
+    pga, pgv, pgd = (np.percentile(directional_peaks(*series), percentile) for series in plane)
+    spectra = {damping: np.percentile(found.around, percentile, axis=1) for damping, found in peaks.items()}
+    return [
+        RotatedSpectrum(period=periods, damping=damping, psa=sd * (2 * np.pi / periods) ** 2, pga=pga, pgv=pgv, pgd=pgd)
+        for damping, sd in spectra.items()
+    ]
 
 
 def _together(channels: Sequence[Channel], motions: Sequence[GroundMotion]) -> Floats | None:
     """(quantities, components, samples) on one time axis, with zeros where a component was not recorded."""
-    if any(abs(channel.rate / channels[0].rate - 1) > 1e-6 for channel in channels):
+    if (spans := common_axis(channels)) is None:
         return None
-    starts = np.array([round(channel.seconds_after(channels[0]) * channel.rate) for channel in channels])
-    starts -= starts.min()
-    ends = starts + [channel.samples.size for channel in channels]
-    if starts.max() >= ends.min():
-        return None
+    starts, ends = spans
     plane = np.zeros((3, len(channels), ends.max()))
     for at, motion in enumerate(motions):
         series = motion.series
@@ -75,7 +97,9 @@ def _response_spectrum(periods: Floats, damping: float, displacement: Floats) ->
     )
 
 
-def _channel_result(channel: Channel, motion: GroundMotion, spectrum: ResponseSpectrum) -> ChannelResult:
+def _channel_result(
+    channel: Channel, motion: GroundMotion, spectra: list[ResponseSpectrum], housner: float
+) -> ChannelResult:
     instrument, series, lasting = channel.instrument, motion.series, motion.lasting
     tilt = lasting.baseline.times(1 / G) if lasting and not channel.orientation.vertical else None
     return ChannelResult(
@@ -98,19 +122,22 @@ def _channel_result(channel: Channel, motion: GroundMotion, spectrum: ResponseSp
         and PermanentDisplacement(value=lasting.offset.value, std=lasting.offset.std, resolved=lasting.resolved),
         tilt=tilt and Tilt(value=tilt.value, std=tilt.std),
         corners=motion.corners and Corners(highpass=motion.corners[0], lowpass=motion.corners[1]),
-        measures=_measures(motion),
-        response_spectrum=spectrum,
+        measures=_measures(motion, housner, clipped=channel.flagged("clipped")),
+        response_spectrum=spectra[0],
+        response_spectra=tuple(spectra) if len(spectra) > 1 else None,
         fourier_spectrum=_fourier_spectrum(motion),
         usable_period=motion.usable_period,
         flags=channel.flags + motion.flags,
     )
 
 
-def _measures(motion: GroundMotion) -> Measures:
+def _measures(motion: GroundMotion, housner: float, *, clipped: bool) -> Measures:
     series, rate = motion.series, motion.rate
     buildup = intensity.arias_buildup(series.acceleration, rate)
     return Measures(
         pga=intensity.peak(series.acceleration),
+        pga_is_lower_bound=clipped,
+        housner_intensity=housner,
         pgv=intensity.peak(series.velocity),
         pgd=intensity.peak(series.displacement),
         arias_intensity=buildup[-1],

@@ -13,7 +13,7 @@ from kalmotion.records.contents import Upload
 from kalmotion.settings import Settings
 
 MOST_FIELDS = 100
-LISTS = ("periods",)  # may be repeated, as well as given with commas
+LISTS = ("periods", "damping")  # may be repeated, as well as given with commas
 
 
 async def read_form(request: Request, settings: Settings) -> tuple[tuple[Upload, ...], dict[str, str]]:

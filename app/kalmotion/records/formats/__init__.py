@@ -1,15 +1,31 @@
 """A module for each format, with a function that detects it and one that reads it. Content decides, not the name."""
 
+import re
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from kalmotion.errors import InputError, shorten
+from kalmotion.instruments.catalogue import read_definition
 from kalmotion.records.contents import Allowance, Item, Upload
-from kalmotion.records.formats import inventory, miniseed, sac
+from kalmotion.records.formats import (
+    cosmos,
+    csmip,
+    esm,
+    geonet,
+    inventory,
+    kinemetrics,
+    knet,
+    miniseed,
+    peer,
+    sac,
+    sacpz,
+    table,
+)
 from kalmotion.text import decode
 
-HEAD_BYTES = 16_384
+HEAD_BYTES = 32_768
 
 
 @dataclass(frozen=True)
@@ -20,14 +36,44 @@ class Format:
 
 
 def _text(detect: Callable[[str], bool]) -> Callable[[bytes], bool]:
-    return lambda content: detect(decode(content[:HEAD_BYTES]))
+    return lambda content: detect(_head(content[:HEAD_BYTES]))
 
 
+@lru_cache(maxsize=1)
+def _head(start: bytes) -> str:
+    return decode(start)
+
+
+def _is_definition(head: str) -> bool:
+    return re.search(r"(?m)^\s*(format_version\s*=|\[\[stages\]\])", head) is not None
+
+
+METADATA = (
+    Format("dataless SEED", inventory.detect_dataless, inventory.read_dataless),
+    Format("StationXML", _text(inventory.detect_stationxml), inventory.read_stationxml),
+    Format("RESP", _text(inventory.detect_resp), inventory.read_resp),
+    Format("SAC pole-zero", _text(sacpz.detect), sacpz.read),
+)
+# A table comes last, since most text formats hold one.
 FORMATS = (
     Format("MiniSEED", miniseed.detect, miniseed.read),
     Format("SAC", sac.detect, sac.read),
-    Format("StationXML", _text(inventory.detect_stationxml), inventory.read_stationxml),
+    Format("Kinemetrics EVT", kinemetrics.detect, kinemetrics.read),
+    *METADATA,
+    Format("alphanumeric SAC", _text(sac.detect_alphanumeric), sac.read_alphanumeric),
+    Format("K-NET", _text(knet.detect), knet.read),
+    Format("COSMOS", _text(cosmos.detect), cosmos.read),
+    Format("GeoNet", _text(geonet.detect), geonet.read),
+    Format("CSMIP", _text(csmip.detect), csmip.read),
+    Format("PEER AT2", _text(peer.detect), peer.read),
+    Format("ESM", _text(esm.detect), esm.read),
+    Format("an instrument file", _text(_is_definition), lambda file, _: [read_definition(file.name, file.content)]),
+    Format("a table", _text(table.detect), table.read),
 )
+
+
+def is_metadata(content: bytes) -> bool:
+    return any(candidate.detect(content) for candidate in METADATA)
 
 
 def read_file(upload: Upload, allowance: Allowance) -> list[Item]:

@@ -4,6 +4,7 @@ import io
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -13,8 +14,9 @@ from obspy.core.inventory import CoefficientsTypeResponseStage, PolesZerosRespon
 from kalmotion.errors import InputError
 from kalmotion.instruments.stages import Transfer
 from kalmotion.instruments.stated import StatedResponse
-from kalmotion.records.contents import Allowance, Epoch, Upload, seed_names
-from kalmotion.records.record import Orientation
+from kalmotion.records.contents import Allowance, Epoch, Upload, Waveform, seed_names
+from kalmotion.records.formats import miniseed
+from kalmotion.records.record import UNKNOWN, Orientation
 from kalmotion.text import decode
 
 SLOW_DIGITAL = 2 * np.pi  # rad/s: a digital root below this is a DC filter's, and not an anti-alias filter's
@@ -30,6 +32,28 @@ def read_stationxml(upload: Upload, _: Allowance) -> Iterator[Epoch]:
     if "<!DOCTYPE" in text:
         raise InputError("unreadable_file", "StationXML has no DOCTYPE, and this file has one. Remove it.")
     yield from epochs(obspy.read_inventory(io.BytesIO(text.encode()), format="STATIONXML"), upload.name)
+
+
+def detect_resp(head: str) -> bool:
+    return re.search(r"(?m)^B050F03\b", head) is not None
+
+
+def read_resp(upload: Upload, _: Allowance) -> Iterator[Epoch]:
+    """RESP holds no orientation, and ObsPy makes one up."""
+    text = decode(upload.content).encode("ascii", errors="replace")
+    for epoch in epochs(obspy.read_inventory(io.BytesIO(text), format="RESP"), upload.name):
+        yield replace(epoch, orientation=UNKNOWN)
+
+
+def detect_dataless(content: bytes) -> bool:
+    return re.match(rb"\d{6}V[ *]0(10|08|11)", content) is not None
+
+
+def read_dataless(upload: Upload, allowance: Allowance) -> Iterator[Epoch | Waveform]:
+    """A full SEED volume is a dataless one with records of samples after it."""
+    yield from epochs(obspy.read_inventory(io.BytesIO(upload.content), format="SEED"), upload.name)
+    if (start := miniseed.first_record(upload.content)) is not None:
+        yield from miniseed.read(Upload(upload.name, upload.content[start:]), allowance)
 
 
 def epochs(inventory: obspy.Inventory, source: str) -> Iterator[Epoch]:

@@ -35,6 +35,10 @@ def detect(content: bytes) -> bool:
     return _HEADER.match(content) is not None
 
 
+def first_record(content: bytes) -> int | None:
+    return next((at for at in range(0, len(content), 256) if _HEADER.match(content, at)), None)
+
+
 def read(upload: Upload, allowance: Allowance) -> Iterator[Waveform]:
     runs: list[_Run] = []
     latest: dict[str, _Run] = {}
@@ -48,7 +52,7 @@ def read(upload: Upload, allowance: Allowance) -> Iterator[Waveform]:
         if run is None or not run.continues(start, rate):
             run = latest[source_id] = _Run(source_id, start, rate)
             runs.append(run)
-        allowance.take(record.numsamples, upload.name)
+        allowance.take(record.numsamples, upload.name, spanning=run.size)
         run.blocks.append(np.array(record.np_datasamples, np.float64))
         run.size += record.numsamples
     if not runs:

@@ -1,4 +1,4 @@
-"""SAC. Its `idep` and `scale` are too often wrong to be used."""
+"""SAC, binary and alphanumeric. Its `idep` and `scale` are too often wrong to be used."""
 
 import io
 import struct
@@ -9,12 +9,16 @@ import numpy as np
 from obspy.io.sac import SACTrace
 from obspy.io.sac.util import SacHeaderTimeError
 
+from kalmotion.arrays import Floats
 from kalmotion.errors import Flag, InputError
 from kalmotion.records.contents import Allowance, Upload, Waveform, seed_names, truncation
+from kalmotion.records.formats.agency import counted
 from kalmotion.records.record import Orientation
 from kalmotion.records.sampling import simplest_rate
+from kalmotion.text import decode
 
 HEADER_BYTES, VERSION_AT, COUNT_AT = 632, 304, 316
+HEADER_LINES = 30
 
 
 def detect(content: bytes) -> bool:
@@ -28,7 +32,27 @@ def read(upload: Upload, allowance: Allowance) -> Iterator[Waveform]:
     allowance.take(held, upload.name)
     struct.pack_into(integer, content, COUNT_AT, held)
     flags = (truncation(upload.name, f"ends after {held:,} of its {stated:,} samples"),) if held < stated else ()
-    yield _waveform(SACTrace.read(io.BytesIO(content)), upload, flags)
+    trace = SACTrace.read(io.BytesIO(content))
+    yield _waveform(trace, upload, np.array(trace.data, np.float64), flags)
+
+
+def detect_alphanumeric(head: str) -> bool:
+    lines = [line.split() for line in head.lstrip("\n").split("\n")[:22]]
+    return (
+        len(lines) == 22
+        and all(len(words) == 5 for words in lines[14:])
+        and lines[15][1] in ("6", "7")
+        and "-12345" in head
+    )
+
+
+def read_alphanumeric(upload: Upload, allowance: Allowance) -> Iterator[Waveform]:
+    """ObsPy's reader fails on a last line of under five samples, so it is given the header alone."""
+    *header, body = decode(upload.content).lstrip("\n").split("\n", HEADER_LINES)
+    text = "".join(f"{line:24}\n" for line in header).encode("ascii", errors="replace")
+    trace, stated = SACTrace.read(io.BytesIO(text), headonly=True, ascii=True), int(header[15].split()[4])
+    allowance.take(stated, upload.name)
+    yield _waveform(trace, upload, *counted(upload, np.array(body.split()[:stated], float), stated))
 
 
 def _byte_order(content: bytes) -> str | None:
@@ -40,14 +64,14 @@ def _byte_order(content: bytes) -> str | None:
     return None
 
 
-def _waveform(trace: SACTrace, upload: Upload, flags: tuple[Flag, ...]) -> Waveform:
+def _waveform(trace: SACTrace, upload: Upload, samples: Floats, flags: tuple[Flag, ...]) -> Waveform:
     if trace.leven is False or trace.iftype not in ("itime", None) or not (trace.delta or 0) > 0:
         raise InputError("unreadable_file", "This SAC file is not an evenly sampled time series. Send the waveform.")
     return Waveform(
         *seed_names(trace.knetwk or "", trace.kstnm or "", trace.khole or "", trace.kcmpnm or "", upload.stem),
         _start_time(trace),
         simplest_rate(trace.delta, relative_error=6e-7),
-        np.array(trace.data, np.float64),
+        samples,
         orientation=Orientation.stated(trace.cmpaz, None if trace.cmpinc is None else trace.cmpinc - 90),
         flags=flags,
     )

@@ -1,0 +1,116 @@
+"""Turning a sensor's components to north, east and up. It follows the correction: errors belong to the real axes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import timedelta
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from kalmotion.arrays import Floats
+from kalmotion.correction.motion import GroundMotion, Lasting, Series
+from kalmotion.errors import Flag
+from kalmotion.records.record import EAST, NORTH, UP, Channel, Orientation, common_axis
+
+TARGETS = {"E": EAST, "N": NORTH, "Z": UP}
+LEAST_SHARED = 64  # samples
+NEGLIGIBLE = 0.02  # weight of a component whose doubts do not carry over
+
+Corrected = tuple[Channel, GroundMotion]
+
+
+def to_north_east_up(
+    sensor: str, channels: Sequence[Channel], motions: Sequence[GroundMotion]
+) -> tuple[list[Channel], list[GroundMotion]]:
+    pairs = list(zip(channels, motions, strict=True))
+    vertical = [pair for pair in pairs if abs(pair[0].orientation.dip or 0) == 90]
+    level = [pair for pair in pairs if pair[0].orientation.dip == 0]
+    groups = [(level, "EN"), (vertical, "Z")] if len(vertical + level) == len(pairs) else [(pairs, "ENZ")]
+    turned = [pair for group, letters in groups if group for pair in _turned(sensor, group, letters)]
+    return [channel for channel, _ in turned], [motion for _, motion in turned]
+
+
+def _turned(sensor: str, group: list[Corrected], letters: str) -> list[Corrected]:
+    channels = [channel for channel, _ in group]
+    if all(channel.orientation in TARGETS.values() for channel in channels):
+        return group
+    if any(None in (channel.orientation.azimuth, channel.orientation.dip) for channel in channels) and letters != "Z":
+        return _left(group, "its orientation, or a sister's, is not stated. Send metadata that gives azimuth and dip")
+    axes = np.array([_axis(channel.orientation) for channel in channels])[
+        :, ["ENZ".index(letter) for letter in letters]
+    ]
+    if len(group) != len(letters) or abs(np.linalg.det(axes)) < 0.5:
+        return _left(group, "the sensor's components do not span the directions. Send them all")
+    spans = common_axis(channels)
+    if spans is None or spans[1].min() - spans[0].max() < LEAST_SHARED:
+        return _left(group, "the sensor's components do not share a rate and a time")
+    parts = [slice(spans[0].max() - start, spans[1].min() - start) for start in spans[0]]
+    return [
+        _mixed(sensor, group, parts, weights, letter)
+        for weights, letter in zip(np.linalg.inv(axes), letters, strict=True)
+    ]
+
+
+def _axis(orientation: Orientation) -> Floats:
+    azimuth, dip = np.radians([orientation.azimuth or 0, orientation.dip or 0])
+    return np.array([np.sin(azimuth) * np.cos(dip), np.cos(azimuth) * np.cos(dip), -np.sin(dip)])
+
+
+def _left(group: list[Corrected], why: str) -> list[Corrected]:
+    flag = Flag(code="not_rotated", message=f"This channel was not rotated: {why}.")
+    return [(replace(channel, flags=(*channel.flags, flag)), motion) for channel, motion in group]
+
+
+def _mixed(sensor: str, group: list[Corrected], parts: list[slice], weights: Floats, letter: str) -> Corrected:
+    motions = [motion for _, motion in group]
+
+    def mix(pick: Callable[[GroundMotion], Floats | None], power: int = 1) -> Floats:
+        rows = [np.asarray(pick(motion))[part] for motion, part in zip(motions, parts, strict=True)]
+        return np.asarray(weights**power @ np.array(rows) ** power)
+
+    strongest = int(np.abs(weights).argmax())
+    (channel, motion), counting = group[strongest], np.flatnonzero(np.abs(weights) > NEGLIGIBLE).tolist()
+    periods = [motions[at].usable_period or 0 for at in counting]
+    flags = [
+        _shifted(flag, group[at][0].id, parts[at].start / channel.rate)
+        for at in counting
+        for flag in group[at][0].flags + motions[at].flags
+    ]
+    white, flicker = weights**2 @ [(each.noise.white, each.noise.flicker) for each in motions]
+    turned = replace(
+        channel,
+        id=channel.id[:-1] + letter if channel.id.count(".") == 3 else f"{sensor} {letter}",
+        start_time=channel.start_time and channel.start_time + timedelta(seconds=parts[strongest].start / channel.rate),
+        samples=channel.samples[parts[strongest]],
+        orientation=TARGETS[letter],
+        flags=tuple(flags),
+    )
+    return turned, replace(
+        motion,
+        series=Series(
+            mix(lambda m: m.series.acceleration), mix(lambda m: m.series.velocity), mix(lambda m: m.series.displacement)
+        ),
+        raw=mix(lambda m: m.raw),
+        instrument_corrected=mix(lambda m: m.instrument_corrected),
+        noise=replace(motion.noise, white=white, flicker=flicker),
+        usable_period=min(periods) or None,
+        flags=(),
+        displacement_std=None if motion.displacement_std is None else np.sqrt(mix(lambda m: m.displacement_std, 2)),
+        lasting=motion.lasting
+        and _mixed_lasting([(weights[at], lasting) for at in counting if (lasting := motions[at].lasting)]),
+    )
+
+
+def _mixed_lasting(parts: list[tuple[float, Lasting]]) -> Lasting:
+    return Lasting(
+        reduce(add, (lasting.offset.times(weight) for weight, lasting in parts)),
+        reduce(add, (lasting.baseline.times(weight) for weight, lasting in parts)),
+        any(lasting.resolved for _, lasting in parts),
+        next((lasting.obstacle for _, lasting in parts if lasting.obstacle), None),
+    )
+
+
+def _shifted(flag: Flag, source: str, seconds: float) -> Flag:
+    intervals = tuple((max(0, begin - seconds), end - seconds) for begin, end in flag.intervals if end >= seconds)
+    return Flag(code=flag.code, message=f"{source}, before rotation: {flag.message}", intervals=intervals)

@@ -1,0 +1,44 @@
+"""The operator's folder of station metadata."""
+
+from functools import lru_cache
+from pathlib import Path
+
+from kalmotion.errors import InputError
+from kalmotion.records.containers import is_clutter
+from kalmotion.records.contents import Allowance, Epoch, Upload, anywhere
+from kalmotion.records.formats import is_metadata, read_file
+from kalmotion.settings import Settings
+
+
+def metadata_files(folder: Path, channel_ids: set[str]) -> list[Upload]:
+    """The files that list any of these channels. Those named after the station are tried first, to spare the rest."""
+    stations = {name.split(".")[1].lower() for name in channel_ids if name.count(".") == 3}
+    if not stations:
+        return []
+    paths = sorted(
+        path for path in folder.rglob("*") if path.is_file() and not is_clutter(str(path.relative_to(folder)))
+    )
+    likely = [path for path in paths if any(station in path.name.lower() for station in stations)]
+    if not channel_ids <= {name for path in likely for name in channels_listed(path)}:
+        likely = paths
+    chosen = (path for path in likely if lists_any(channels_listed(path), channel_ids))
+    return [Upload(path.relative_to(folder).as_posix(), path.read_bytes()) for path in chosen]
+
+
+def lists_any(listed: frozenset[str], channel_ids: set[str]) -> bool:
+    return any(name in listed or anywhere(name) in listed for name in channel_ids)
+
+
+def channels_listed(path: Path) -> frozenset[str]:
+    try:
+        status = path.stat()
+        return _channels_listed(path, status.st_mtime_ns, status.st_size)
+    except (OSError, InputError):
+        return frozenset()
+
+
+@lru_cache(maxsize=100_000)
+def _channels_listed(path: Path, _modified: int, _size: int) -> frozenset[str]:
+    content = path.read_bytes()
+    items = read_file(Upload(path.name, content), Allowance(Settings.model_construct())) if is_metadata(content) else []
+    return frozenset(item.id for item in items if isinstance(item, Epoch))

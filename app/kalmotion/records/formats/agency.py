@@ -1,0 +1,117 @@
+"""What the agencies' text formats have in common."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from kalmotion.arrays import Floats
+from kalmotion.errors import Flag, InputError, shorten
+from kalmotion.instruments.instrument import Instrument
+from kalmotion.instruments.stages import Gain, Pendulum, Stage
+from kalmotion.records.contents import Allowance, Upload, seed_names, truncation
+from kalmotion.records.record import EAST, NORTH, Orientation
+from kalmotion.text import decode
+from kalmotion.units import Unit, parse_unit
+
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d\d?)?"
+COUNTS = Unit("counts")
+PROCESSED = Flag(
+    code="already_processed",
+    message="An agency has filtered this record, so long periods and any offset are gone. Send the raw one if you can.",
+)
+SLOWEST_PENDULUM = 5.0  # Hz: a sensor below it is a seismometer
+
+
+def blocks(upload: Upload, first_line: str) -> Iterator[str]:
+    """The file's text, cut before each line that starts a channel."""
+    text = decode(upload.content)
+    starts = [found.start() for found in re.finditer(rf"(?im)^[ \t]*(?:{first_line})", text)]
+    for start, stop in pairwise([*starts, len(text)]):
+        yield text[start:stop]
+
+
+def field(pattern: str, text: str, what: str) -> re.Match[str]:
+    if found := re.search(pattern, text, re.IGNORECASE | re.MULTILINE):
+        return found
+    raise InputError("unreadable_file", f"Its header does not give {what}. Download the file again.")
+
+
+def lines_after(found: re.Match[str]) -> list[str]:
+    return [line for line in found.string[found.end() :].split("\n")[1:] if line.strip()]
+
+
+def numbers(lines: Sequence[str], count: int, per_line: int, width: int) -> Floats:
+    """Up to `count` numbers in Fortran columns, which may touch."""
+    lines = lines[: -(-count // per_line)]
+    words = " ".join(lines).split()
+    if len(words) >= count and all(len(word) <= width for word in words):
+        return np.array(words[:count], float)
+    fields = [line[at : at + width] for line in map(str.rstrip, lines) for at in range(0, len(line), width)]
+    return np.array(fields[:count], float)
+
+
+def samples_in(
+    upload: Upload, allowance: Allowance, lines: Sequence[str], count: int, columns: tuple[int, int]
+) -> tuple[Floats, tuple[Flag, ...]]:
+    allowance.take(count, upload.name)
+    if len(lines) * columns[0] < count:
+        lines = lines[:-1]  # it may end in the middle of a number
+    return counted(upload, numbers(lines, count, *columns), count)
+
+
+def counted(upload: Upload, samples: Floats, stated: int) -> tuple[Floats, tuple[Flag, ...]]:
+    if samples.size >= stated:
+        return samples, ()
+    return samples[:-1], (truncation(upload.name, f"ends after {samples.size:,} of its {stated:,} samples"),)
+
+
+def fortran_columns(line: str) -> tuple[int, int]:
+    """How many numbers stand in a line, and how wide each is, from a format such as (8f9.6)."""
+    found = field(r"\(\s*(?:\d+P,?)?(\d*)\(?[IFEG]S?(\d+)", line, "the format of its numbers")
+    return int(found[1] or 1), int(found[2])
+
+
+def stated_unit(text: str) -> Unit:
+    if unit := parse_unit(text):
+        return unit
+    raise InputError("unknown_units", f"Its unit {shorten(text)!r} is not known. Export it in g or cm/s2.")
+
+
+def header_instrument(
+    frequency: float | None, damping: float | None, counts_per_si: float | None = None
+) -> Instrument | None:
+    """The sensor that a header describes; None if it says nothing of one."""
+    stages: list[Stage] = [] if counts_per_si is None else [Gain(gain=float(counts_per_si))]
+    if frequency and damping and frequency > 0 and 0 < damping < 10:
+        if frequency < SLOWEST_PENDULUM:
+            raise InputError(
+                "not_accelerometer", f"Its sensor is a {frequency:g} Hz seismometer. Send an accelerogram."
+            )
+        stages.insert(0, Pendulum(frequency=float(frequency), damping_ratio=float(damping)))
+    if not stages:
+        return None
+    unit = "m/s2" if counts_per_si is None else "counts"
+    return Instrument.model_validate(
+        {"id": "header", "name": "The file's header", "output_unit": unit, "stages": stages}
+    )
+
+
+def channel_names(network: str, station: str, pointing: Orientation, location: str = "") -> tuple[str, str]:
+    """A SEED id for a channel that has only a direction."""
+    letter = "Z" if pointing.vertical else {NORTH: "N", EAST: "E"}.get(pointing, "X")
+    if letter == "X" and pointing.azimuth is not None:
+        letter = "1" if pointing.azimuth % 180 < 90 else "2"
+    return seed_names(network, station, location, f"HN{letter}")
+
+
+def array_names(network: str, station: str, pointing: Orientation, header: str) -> tuple[str, str]:
+    """In a building or a dam, channels are told apart by their number, and sensors by their location."""
+    number = re.search(r"(?im)^(?:Sta )?Chan\s+(\d+):", header)
+    at_station = re.search(r"(?i)of\s+(\d+) at Sta", header)
+    if not number or (max(int(number[1]), int(at_station[1]) if at_station else 0) <= 3 and pointing.dip is not None):
+        return channel_names(network, station, pointing)
+    name, alone = channel_names(network, station, pointing, f"{int(number[1]):02d}")
+    place = re.search(r"(?i)Location: *(\S.*\S)", header)
+    return name, f"{network}.{station} {place[1]}" if place else alone

@@ -1,0 +1,49 @@
+"""PEER's AT2, in the NGA layout and the older one."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from kalmotion.errors import InputError
+from kalmotion.records.contents import Allowance, Upload, Waveform
+from kalmotion.records.formats import agency
+from kalmotion.records.formats.agency import NUMBER
+from kalmotion.records.record import Orientation
+from kalmotion.records.sampling import simplest_rate
+from kalmotion.text import decode
+
+_HEADER = re.compile(
+    r"^(?P<title>.*)\n *(?:ACCELERATION|VELOCITY|DISPLACEMENT) TIME (?:SERIES|HISTORY) "
+    r"IN UNITS OF +(?P<unit>[\w/]+).*\n"
+    rf" *(?:NPTS *= *)?(?P<count>\d+)[ ,]+(?:DT *= *)?(?P<interval>{NUMBER}).*",
+    re.IGNORECASE | re.MULTILINE,
+)
+
+
+def detect(head: str) -> bool:
+    return _HEADER.search(head[:2000]) is not None
+
+
+def read(upload: Upload, allowance: Allowance) -> Iterator[Waveform]:
+    text = decode(upload.content)
+    header = next(_HEADER.finditer(text[:2000]))
+    count, body = int(header["count"]), text[header.end() :]
+    allowance.take(count, upload.name)
+    # A negative number may touch the one before it.
+    values = np.array(re.sub(r"(?<=\d)-", " -", body).split()[: count + 1], float)
+    if values.size > count and values[count]:
+        raise InputError("unreadable_file", f"It holds more than the {count:,} samples of its NPTS. Correct that line.")
+    samples, flags = agency.counted(upload, values[:count], count)
+    title = " ".join(header["title"].split()) or upload.stem
+    sensor, _, direction = title.rpartition(",")
+    yield Waveform(
+        title,
+        sensor or title,
+        None,
+        simplest_rate(float(header["interval"]), 1e-6),
+        samples,
+        agency.stated_unit(header["unit"]),
+        orientation=Orientation.from_words(direction.partition("(")[0]),
+        flags=(*flags, agency.PROCESSED),
+    )

@@ -1,0 +1,60 @@
+import csv
+
+import numpy as np
+import obspy
+import pytest
+
+import kalmotion
+from simulate import START, only, recorded, trace
+
+
+@pytest.fixture(scope="module")
+def result():
+    traces = [trace(recorded(seed, 128), f"HN{letter}", 128, START + 0.123456) for seed, letter in enumerate("EN")]
+    return kalmotion.correct(traces, units="m/s2", damping=[0.05, 0.02], periods=[0.3, 1])
+
+
+@pytest.mark.parametrize(("kind", "precision"), [("mseed", 0), ("sac", 1e-7)])
+@pytest.mark.filterwarnings("ignore:Sample spacing")
+def test_seismic_files_read_back_in_obspy(result, tmp_path, kind, precision):
+    kalmotion.save(result, tmp_path, kind)
+    for name, unit in {"acceleration": "m_s2", "velocity": "m_s", "displacement": "m", "displacement_std": "m"}.items():
+        (found,) = obspy.read(tmp_path / f"XX.STA..HNN.{name}.{unit}.{kind}")
+        assert found.data == pytest.approx(getattr(result.channels[found.id], name), rel=precision, abs=1e-30)
+        assert abs(found.stats.starttime - START - 0.123456) < 2e-6
+    assert kalmotion.CorrectionResult.model_validate_json((tmp_path / "result.json").read_bytes()).provenance.inputs
+
+
+def test_csv_reads_back_exactly(result, tmp_path):
+    kalmotion.save(result, tmp_path, "csv")
+    columns = np.loadtxt(tmp_path / "XX.STA..HNE.series.csv", delimiter=",", skiprows=3).T
+    assert np.array_equal(columns[1:], list(result.channels["XX.STA..HNE"].all_series().values()))
+    rows = list(csv.DictReader((tmp_path / "response_spectra.csv").read_text().splitlines()))
+    assert len(rows) == 4 * 2 * 2
+    assert float(rows[-1]["psa (m/s2)"]) == result.records[0].rotd100_spectra[1].psa[1]
+
+
+@pytest.mark.parametrize(("kind", "name"), [("at2", "XX.STA..HNE.AT2"), ("csv", "XX.STA..HNE.series.csv")])
+def test_kalmotion_reads_its_own_text_files(result, tmp_path, kind, name):
+    kalmotion.save(result, tmp_path, kind)
+    again = only(tmp_path / name)
+    assert again.sampling_rate == 128
+    assert again.acceleration == pytest.approx(result.channels["XX.STA..HNE"].acceleration, abs=1e-4)
+
+
+def test_each_damping_gives_what_it_gives_alone(result):
+    alone = only(trace(recorded(0, 128), rate=128), units="m/s2", damping=0.02, periods=[0.3, 1])
+    assert result.records[0].channels[0].response_spectra[1].psa == pytest.approx(alone.response_spectrum.psa, rel=0.01)
+
+
+@pytest.mark.parametrize("kind", ["mseed", "sac", "csv", "at2"])
+def test_users_text_stays_text(tmp_path, kind):
+    hostile = ["=cmd|x", "../../up", "@地震\r\nX", "CON"]
+    traces = [trace(recorded(seconds=30, onset=5), "", station="", network="") for _ in hostile]
+    for stored, name in zip(traces, hostile, strict=True):
+        stored.stats.network, stored.stats.station = name, "a"
+    written = kalmotion.save(kalmotion.correct(traces, units="g", periods=1), tmp_path / "out", kind)
+    assert {path.resolve().parent for path in written} == {tmp_path / "out"}
+    assert len(set(written)) == len(written) > 4
+    for path in (path for path in written if path.name in ("measures.csv", "response_spectra.csv")):
+        assert not any(row[0].startswith(("=", "@")) for row in csv.reader(path.read_text("utf-8").splitlines()))

@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+
+from simulate import correct, flags, fling, misfit, noise, quake, twice_integrated
+
+SIZE = 9000
+
+
+def moved(seed=0, offset=0.3, tilt=0.002):
+    ground = quake(seed) + fling(SIZE, offset)
+    samples = ground + noise(SIZE, seed=seed)
+    samples[np.abs(ground).argmax() :] += tilt
+    return samples, twice_integrated(ground, 100)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_offset_and_a_tilt_are_found_together(seed):
+    samples, truth = moved(seed)
+    channel = correct(samples, offset="keep")
+    found = channel.permanent_displacement
+    assert found.resolved
+    assert abs(found.value - 0.3) < 2.5 * found.std < 0.15
+    assert abs(channel.tilt.value - 0.002 / 9.80665) < 3 * channel.tilt.std < 1e-4
+    assert misfit(channel.displacement, truth) < 0.1
+
+
+def test_remove_reports_the_same_offset_and_leaves_the_ground_still_before_and_after():
+    kept, removed = (correct(moved()[0], offset=offset, periods=[0.2, 2]) for offset in ("keep", "remove"))
+    assert removed.permanent_displacement == kept.permanent_displacement
+    assert np.abs(np.r_[removed.displacement[:1800], removed.displacement[-3000:]]).max() < 0.005
+    assert removed.response_spectrum.psa == pytest.approx(kept.response_spectrum.psa, rel=0.02)
+    assert flags(removed) == {"offset_removed"}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_baseline_that_shifts_and_returns_is_not_called_an_offset(seed):
+    rng, ground = np.random.default_rng(seed), quake(seed)
+    samples = ground + noise(SIZE, seed=seed)
+    for start in rng.choice(SIZE, 3, p=ground**2 / np.sum(ground**2)):
+        samples[start : start + rng.integers(50, 400)] += rng.normal(0, 0.005)
+    assert not correct(samples).permanent_displacement.resolved
+
+
+@pytest.mark.parametrize(
+    ("kept", "options", "reason"),
+    [
+        (slice(2700), {}, "ends during"),
+        (slice(2100, None), {}, "no quiet start"),
+        (slice(None), {"instrument": "samtac-17e"}, "constant acceleration"),
+    ],
+)
+def test_what_cannot_show_an_offset_says_why(kept, options, reason):
+    channel = correct(moved()[0][kept], offset="keep", **options)
+    assert not channel.permanent_displacement.resolved
+    assert reason in next(flag.message for flag in channel.flags if flag.code == "offset_unresolved")
+
+
+def gnss_table(truth, lag=0.0, heading=0.0, every=100):
+    rng, turn = np.random.default_rng(1), np.radians(heading)
+    rows = [
+        f"{at / 100 + lag},{truth[at] * np.cos(turn) + east},{-truth[at] * np.sin(turn) + north},{up}"
+        for at, (east, north, up) in zip(range(0, SIZE, every), rng.normal(0, 0.005, (SIZE, 3)), strict=False)
+    ]
+    return "\n".join(["time,east (m),north (m),up (m)", *rows, ""]).encode()
+
+
+@pytest.mark.parametrize("heading", [0, 12])
+def test_gnss_rescues_a_record_whose_baseline_failed(heading):
+    samples, truth = moved()
+    samples[2300:2500] += 0.05
+    alone, fused = (correct(samples, *more, offset="keep") for more in ([], [gnss_table(truth, heading=heading)]))
+    gnss_alone = np.interp(
+        np.arange(SIZE), np.arange(0, SIZE, 100), truth[::100] + np.random.default_rng(1).normal(0, 0.005, 90)
+    )
+    assert misfit(fused.displacement, truth) < min(misfit(alone.displacement, truth), misfit(gnss_alone, truth))
+    assert fused.permanent_displacement.resolved
+    assert abs(fused.permanent_displacement.value - 0.3) < 3 * fused.permanent_displacement.std < 0.02
+
+
+def test_gnss_on_another_clock_is_not_used_and_the_lag_is_named():
+    samples, truth = moved()
+    (flag,) = correct(samples, gnss_table(truth, lag=18), offset="keep").flags
+    assert flag.code == "gnss_unused"
+    assert "-18.0 s" in flag.message
