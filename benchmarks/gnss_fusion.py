@@ -2,8 +2,8 @@
 
     python benchmarks/gnss_fusion.py FOLDER
 
-FOLDER holds STATION.mseed in m/s² and STATION_gnss.csv. One GNSS sample in five, or in ten, is given, and the rest are the
-truth. Each rival gets the azimuths that the fusion found, and the zero that suits it best.
+FOLDER holds STATION.mseed in m/s² and STATION_gnss.csv. One GNSS sample in five, or in ten, is given; the
+rest are the truth. Each rival gets the azimuths that the fusion found, and the zero that suits it best.
 """
 
 import re

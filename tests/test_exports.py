@@ -5,6 +5,9 @@ import obspy
 import pytest
 
 import kalmotion
+from kalmotion.records.contents import Allowance, Upload
+from kalmotion.records.formats import read_file
+from kalmotion.settings import Settings
 from simulate import START, only, recorded, trace
 
 
@@ -37,9 +40,9 @@ def test_csv_reads_back_exactly(result, tmp_path):
 @pytest.mark.parametrize(("kind", "name"), [("at2", "XX.STA..HNE.AT2"), ("csv", "XX.STA..HNE.series.csv")])
 def test_kalmotion_reads_its_own_text_files(result, tmp_path, kind, name):
     kalmotion.save(result, tmp_path, kind)
-    again = only(tmp_path / name)
-    assert again.sampling_rate == 128
-    assert again.acceleration == pytest.approx(result.channels["XX.STA..HNE"].acceleration, abs=1e-4)
+    again, *_ = read_file(Upload(name, (tmp_path / name).read_bytes()), Allowance(Settings()))
+    assert (again.rate, again.flags[0].code) == (128, "already_processed")
+    assert again.samples * again.unit.factor == pytest.approx(result.channels["XX.STA..HNE"].acceleration, rel=1e-7)
 
 
 def test_each_damping_gives_what_it_gives_alone(result):

@@ -10,7 +10,7 @@ def test_weak_motion_near_the_noise_has_an_honest_band():
     grounds = [quake(seed, peak=0.01, corner=0.5) for seed in range(5)]
     channels = [correct(ground + noise(9000, level=2e-4, seed=seed)) for seed, ground in enumerate(grounds)]
     truths = [twice_integrated(ground, 100) for ground in grounds]
-    assert np.median([misfit(one.displacement, truth) for one, truth in zip(channels, truths, strict=True)]) < 0.6
+    assert max(misfit(one.displacement, truth) for one, truth in zip(channels, truths, strict=True)) < 1
     assert np.mean([coverage(*pair, slice(2000, 4000)) for pair in zip(channels, truths, strict=True)]) > 0.85
 
 

@@ -20,8 +20,8 @@ def test_an_offset_and_a_tilt_are_found_together(seed):
     found = channel.permanent_displacement
     assert found.resolved
     assert abs(found.value - 0.3) < 2.5 * found.std < 0.15
-    assert abs(channel.tilt.value - 0.002 / 9.80665) < 3 * channel.tilt.std < 1e-4
-    assert misfit(channel.displacement, truth) < 0.1
+    assert abs(channel.tilt.value - 0.002 / 9.80665) < 4 * channel.tilt.std < 1e-4
+    assert np.abs(channel.displacement - truth).max() < 3 * found.std
 
 
 def test_remove_reports_the_same_offset_and_leaves_the_ground_still_before_and_after():

@@ -50,7 +50,15 @@ def test_a_gap_widens_the_band_whatever_fills_it(fill):
     channel = correct(samples)
     assert [flag.intervals for flag in channel.flags] == [((23.0, 23.99),)]
     assert channel.displacement_std[2350] > 5 * intact.displacement_std[2350]
-    assert coverage(channel, twice_integrated(quake(4), 100), slice(2000, 4000)) > 0.9
+
+
+def test_the_band_holds_across_gaps():
+    covered = []
+    for seed in range(10):
+        samples = recorded(seed)
+        samples[2150 + 40 * seed :][: 20 + 15 * seed] = np.nan
+        covered.append(coverage(correct(samples), twice_integrated(quake(seed), 100), slice(2000, 4000)))
+    assert np.mean(covered) > 0.85
 
 
 def test_a_clipped_pga_is_a_lower_bound():

@@ -52,7 +52,7 @@ def test_any_way_to_save_it_gives_the_same_numbers(encoding, marks, line_end, ti
         ("# t [ms], a [cm/s²]", "{n}0,{v}", False),
         ("time_s,acc_gal", "{t:.4e},{v}", False),
         ("Time,a\n(s),(gal)", "{t},{v}", False),
-        ("時間(秒),加速度（ｇａｌ）", "{t},{v}", False),
+        ("時間(秒),加速度（\uff47\uff41\uff4c）", "{t},{v}", False),
         (',time,"a, top (gal)",,', "{n},{t},{v},,", False),
         ("site,time,a (gal)", "STA,{t},{v}", False),
         ("time,a (gal)", '"{t}","{v:,}"', False),

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from kalmotion import KalmotionError
-from kalmotion.workers import Workers
+from kalmotion.execution.workers import Workers
 
 
 def with_workers(scenario, count=1, seconds=60):

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from pydantic import DirectoryPath, Field, PositiveFloat, PositiveInt, ValidationError
+from pydantic import DirectoryPath, Field, PositiveFloat, PositiveInt, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from kalmotion.errors import InputError, LimitError
@@ -20,6 +20,12 @@ class Settings(BaseSettings):
 
     instruments_dir: Path | None = None
     metadata_dir: DirectoryPath | None = None
+    data_dir: Path | None = None
+    api_keys: SecretStr | None = None
+    scheduler: str | None = None
+    retention_hours: PositiveFloat = 168
+    max_waiting: PositiveInt = 64
+    max_queued_jobs: PositiveInt = 10_000
     workers: PositiveInt = Field(default_factory=lambda: min(_cores(), 8))
     task_seconds: PositiveFloat = 600
     max_request_bytes: PositiveInt = 256_000_000
@@ -29,6 +35,23 @@ class Settings(BaseSettings):
     max_samples: PositiveInt = 20_000_000
     max_total_samples: PositiveInt = 100_000_000
     max_periods: PositiveInt = 2000
+
+    @field_validator("api_keys")
+    @classmethod
+    def _holds_a_key(cls, keys: SecretStr | None) -> SecretStr | None:
+        if keys is not None and not keys.get_secret_value().strip(", \t"):
+            raise ValueError("it is set but holds no key")
+        return keys
+
+    @property
+    def keys(self) -> list[str]:
+        return (
+            [key.strip() for key in self.api_keys.get_secret_value().split(",") if key.strip()] if self.api_keys else []
+        )
+
+    @property
+    def store_folder(self) -> Path:
+        return self.data_dir or Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "kalmotion"
 
     def past(self, limit: str, what: str, remedy: str) -> LimitError:
         """The error for input that goes past the setting called `limit`."""

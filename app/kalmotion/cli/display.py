@@ -1,7 +1,8 @@
 """Results on the terminal. Ids and messages come from users' files, so none is read as markup or as a control code."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -14,6 +15,21 @@ if TYPE_CHECKING:
 
 def say(text: str, *, error: bool = False) -> None:
     _console(error=error).print(printable(text), soft_wrap=True)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str, int, int | None], None]]:
+    """A function that takes a stage, how much of it is done, and of how much."""
+    from rich import progress
+
+    columns = "{task.description}", progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
+    with progress.Progress(*columns, console=_console(error=True)) as bars:
+        bar = bars.add_task("Starting", total=None)
+
+        def advance(stage: str, done: int, total: int | None) -> None:
+            bars.update(bar, description=stage, completed=done, total=total)
+
+        yield advance
 
 
 def printable(text: str) -> str:

@@ -1,6 +1,8 @@
 """The commands."""
 
 import shlex
+import signal
+import sqlite3
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -9,7 +11,7 @@ from typing import Annotated
 import typer
 
 from kalmotion import __version__, examples
-from kalmotion.cli.display import say, show_correction
+from kalmotion.cli.display import progress_bars, say, show_correction
 from kalmotion.cli.flags import with_flags
 from kalmotion.errors import InputError, KalmotionError
 from kalmotion.options import CorrectionOptions
@@ -36,12 +38,10 @@ def serve(
     port: Annotated[int, typer.Option(min=0, max=65535)] = 8000,
 ) -> None:
     """Run the HTTP service."""
-    import uvicorn
-
-    from kalmotion.service.app import create_app
+    from kalmotion.service import app as service
     from kalmotion.settings import load_settings
 
-    uvicorn.run(create_app(load_settings()), host=host, port=port)
+    service.serve(load_settings(), host, port)
 
 
 @app.command()
@@ -58,6 +58,30 @@ def correct(
     written = api.save(result, output)
     show_correction(result)
     say(f"Wrote {written[0]}" + (f" and {len(written) - 1} more files." if len(written) > 1 else "."))
+
+
+@app.command()
+@with_flags(CorrectionOptions)
+def batch(
+    folder: Annotated[Path, typer.Argument(help="A tree of waveforms and metadata.")],
+    output: Output,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to compute on.")] = None,
+    **options: object,
+) -> None:
+    """Correct every record in a folder tree, and write summary.csv. Run it again to resume."""
+    from kalmotion.batch.run import run_batch
+    from kalmotion.settings import load_settings
+
+    settings = load_settings()
+    settings = settings.model_copy(update={"scheduler": scheduler or settings.scheduler})
+    fields = {name: str(value) for name, value in options.items() if value is not None}
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    with progress_bars() as advance:
+        tally = run_batch(folder, output, fields, settings, advance)
+    resumed = f" {tally.resumed:,} records were done by an earlier run." if tally.resumed else ""
+    say(f"Corrected {tally.corrected:,} channels; {tally.failed:,} failed.{resumed} See {output / 'summary.csv'}.")
+    if not tally.corrected:
+        raise typer.Exit(1)
 
 
 @app.command()
@@ -85,4 +109,7 @@ def main() -> None:
         app(prog_name="kalmotion")
     except KalmotionError as error:
         say(f"Error ({error.code}): {error.detail}", error=True)
+        sys.exit(1)
+    except (OSError, sqlite3.Error) as error:
+        say(f"Error: {error}. Check the disk and the permissions, and run it again.", error=True)
         sys.exit(1)

@@ -31,8 +31,9 @@ def correct(channel: Channel, highpass: float | None, lowpass: float | None, ord
         raise InputError("invalid_option", detail)
 
     def gain(frequency: Floats) -> Floats:
-        """A Butterworth filter run forwards and backwards, with the instrument's high-pass undone inside its band."""
-        both = 1 / (1 + (highpass / frequency) ** (2 * order)) / (1 + (frequency / lowpass) ** (2 * order))
+        """A digital Butterworth filter run both ways, with the instrument's high-pass undone inside its band."""
+        warped, low, high = (np.tan(np.pi * np.minimum(f / rate, 0.4999)) for f in (frequency, highpass, lowpass))
+        both = 1 / (1 + (low / warped) ** (2 * order)) / (1 + (warped / high) ** (2 * order))
         return np.asarray(both / record.slow.at(frequency))
 
     pad = 0.75 * 2 * order / highpass  # Converse and Brady's rule

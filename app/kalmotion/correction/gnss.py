@@ -75,7 +75,8 @@ def match(gnss: Gnss, channel: Channel, alone: Floats) -> tuple[Fixes | None, Fl
     scatter = max(1.4826 * float(np.median(np.abs(theirs - own))), 1e-3 * float(np.abs(own).max()), 1e-9) / np.sqrt(2)
     chance = 2 * scatter**2 * own.size
     if misfits[best] > 3 * chance and misfits[best] - chance > 0.3 * min(own @ own, theirs @ theirs):
-        return _unused(gnss, _why_apart(time, theirs, sample_time, alone))
+        as_stated = best if azimuths is None or stated is None else int(np.argmin(np.abs(azimuths - stated)))
+        return _unused(gnss, _why_apart(time, weights[as_stated] @ changes, sample_time, alone))
     if azimuths is not None and stated is None and own @ own < chance:
         return _unused(gnss, "this channel's azimuth is not stated, and the motion is too weak to show it")
     heading = "" if azimuths is None else f", along the azimuth {azimuths[best]:.1f}° that fits best"

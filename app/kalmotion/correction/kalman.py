@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kalmotion import progress
 from kalmotion.arrays import Floats
 from kalmotion.correction import gnss, stretches
 from kalmotion.correction.damage import bridged, find_breaches
@@ -25,6 +26,7 @@ def correct(channel: Channel, beside: Gnss | None, *, keep: bool) -> GroundMotio
 
     surveys, estimates = [], []
     for span in spans:
+        progress.report(span.own.start / samples.size)
         stretch = _fitted(channel, samples, span)
         inside = fixes and fixes.between(span.whole.start / rate, (span.whole.stop - 1) / rate)
         surveys.append(stretch.survey)

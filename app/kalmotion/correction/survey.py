@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import signal
 
-from kalmotion.arrays import Floats
+from kalmotion.arrays import Floats, runs
 from kalmotion.correction.deconvolution import Deconvolved, deconvolve
 from kalmotion.correction.noise import Bands, Noise, fit_noise
 from kalmotion.correction.onset import find_onset
@@ -109,5 +109,9 @@ def _clean_band(series: Floats, rate: float, noise: Noise, step: float) -> tuple
     of_step = 2 * rate / series.size * (step / (2 * np.pi * bands.frequency)) ** 2
     ratio = bands.density / (noise.density(bands.frequency) + of_step)
     in_octave = np.sqrt(ratio[1:] * ratio[:-1])
-    lowest = bands.frequency[np.argmax(in_octave > min(CLEAN_RATIO, in_octave.max() / 2))] / 2**0.25
+    clean = in_octave > min(CLEAN_RATIO, in_octave.max() / 2)
+    # Bands that barely stand out, apart from the signal, are noise that a short quiet start understated.
+    for start, stop in runs(clean):
+        clean[start:stop] = in_octave[start:stop].max() > min(CLEAN_RATIO**2, in_octave.max() / 2)
+    lowest = bands.frequency[np.argmax(clean)] / 2**0.25
     return float(np.clip(lowest, CLEAN_RANGE[0], min(CLEAN_RANGE[1], rate / 20))), float(np.sqrt(in_octave.max()))

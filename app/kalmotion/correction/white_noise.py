@@ -3,8 +3,6 @@
 It runs forwards only, takes the noise to be white, and has nothing that brings the ground to rest, so it drifts.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import linalg, optimize, signal
 
@@ -25,7 +23,7 @@ from kalmotion.kalman.model import StateSpace
 from kalmotion.records.record import Channel
 
 GROUND = 5  # the last states: displacement and its first four derivatives
-FITTED_SAMPLES = 2000  # around the peak, on which the size of the ground's shocks is fitted
+FITTED_SECONDS = 30.0  # from the onset, on which the size of the ground's shocks is fitted
 CHEBYSHEV_ORDER, CHEBYSHEV_RIPPLE = 4, 0.1  # dB; the paper states neither
 
 
@@ -101,12 +99,10 @@ def _filter(survey: Survey, channel: Channel) -> Series:
         at_rest, no_constants = np.zeros((states, states)), np.zeros((states, 0))
         return StateSpace(transition, loading, shock, output[None], np.full((steps, 1), noise), at_rest, no_constants)
 
-    strong = readings[max(0, int(np.abs(readings).argmax()) - FITTED_SAMPLES // 2) :][:FITTED_SAMPLES]
+    strong = readings[max(0, (survey.onset or 0) - int(rate)) :][: int(FITTED_SECONDS * rate)]
 
     def deviance(log_shock: float) -> float:
-        return -run_filter(
-            replace(model(log_shock, len(strong)), diffuse=np.eye(states)[:, -3:]), strong
-        ).log_likelihood
+        return -run_filter(model(log_shock, len(strong)), strong).log_likelihood
 
     best = optimize.minimize_scalar(deviance, bounds=(-12, 3), method="bounded", options={"xatol": 0.05}).x
     filtered = run_filter(model(best, len(readings)), readings, np.eye(states)[-GROUND:-2])

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kalmotion.errors import InputError
+from kalmotion.storage import write_whole
 
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 
@@ -58,13 +59,3 @@ def write_files(files: Sequence[File], folder: Path) -> list[Path]:
             "cannot_write", f"Cannot write to {folder}: {error.strerror}. Choose another folder."
         ) from error
     return [folder / file.name for file in files]
-
-
-def write_whole(path: Path, content: bytes) -> None:
-    """An interruption or a full disk leaves the old file, never a part of the new one."""
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

@@ -12,33 +12,45 @@ from kalmotion.results.correction import (
     SERIES_UNITS,
     ChannelResult,
     CorrectionResult,
+    Measures,
+    RecordResult,
     ResponseSpectrum,
     RotatedSpectrum,
 )
 
 Row = Mapping[str, object]
+SUMMARY_COLUMNS = (
+    "id",
+    "start_time",
+    *Measures.model_fields,
+    *(f"permanent_displacement{part}" for part in ("", "_std", "_resolved")),
+    "usable_period",
+    "jma_intensity",
+    "flags",
+)
 
 
 def csv_files(result: CorrectionResult) -> Iterator[File]:
     channels = result.channels
     for channel_id, stem in safe_names(channels).items():
         yield File(f"{stem}.series.csv", _series_table(channels[channel_id], result), "text/csv")
-    yield File("measures.csv", table([summary_row(channel) for channel in channels.values()]), "text/csv")
+    measures = [summary_row(channel, record) for record in result.records for channel in record.channels]
+    yield File("measures.csv", table(measures), "text/csv")
     yield File("response_spectra.csv", table(list(_spectrum_rows(result))), "text/csv")
 
 
-def summary_row(channel: ChannelResult) -> Row:
+def summary_row(channel: ChannelResult, record: RecordResult) -> Row:
     offset = channel.permanent_displacement
-    return {
-        "id": channel.id,
-        "start_time": channel.start_time and channel.start_time.isoformat(),
-        **channel.measures.model_dump(),
-        "permanent_displacement": offset and offset.value,
-        "permanent_displacement_std": offset and offset.std,
-        "permanent_displacement_resolved": offset and offset.resolved,
-        "usable_period": channel.usable_period,
-        "flags": " ".join(dict.fromkeys(flag.code for flag in channel.flags)),
-    }
+    values = (
+        channel.id,
+        channel.start_time and channel.start_time.isoformat(),
+        *channel.measures.model_dump().values(),
+        *((offset.value, offset.std, offset.resolved) if offset else (None,) * 3),
+        channel.usable_period,
+        record.jma_intensity,
+        " ".join(dict.fromkeys(flag.code for flag in channel.flags)),
+    )
+    return dict(zip(SUMMARY_COLUMNS, values, strict=True))
 
 
 def table(rows: Sequence[Row]) -> bytes:

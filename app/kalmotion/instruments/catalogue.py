@@ -48,15 +48,17 @@ def load_catalogue(user_folder: Path | None = None) -> dict[str, Instrument]:
     if user_folder is not None and not user_folder.is_dir():
         raise InputError("invalid_setting", f"KALMOTION_INSTRUMENTS_DIR is {user_folder}, which is not a folder.")
     for folder in filter(None, (_shipped_folder(), user_folder)):
-        for path in sorted(folder.iterdir()):
-            if path.suffix.lower() != ".toml" or path.name.startswith("."):
-                continue
+        for path in definition_files(folder):
             instrument = read_definition(path.name, path.read_bytes())
             if instrument.id in catalogue:
                 detail = f"Instrument file {path.name}: id: {instrument.id} is taken already; choose another."
                 raise InputError("invalid_instrument", detail)
             catalogue[instrument.id] = instrument
     return dict(sorted(catalogue.items()))
+
+
+def definition_files(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if path.suffix.lower() == ".toml" and not path.name.startswith("."))
 
 
 def find_instrument(catalogue: Mapping[str, Instrument], wanted: str) -> Instrument:

@@ -3,15 +3,17 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from kalmotion import progress
 from kalmotion.correction.methods import correct_channel
+from kalmotion.correction.motion import GroundMotion
 from kalmotion.correction.orienting import to_north_east_up
 from kalmotion.errors import InputError, shorten
 from kalmotion.operations.inputs import provenance
 from kalmotion.options import CorrectionOptions
-from kalmotion.records.contents import Skipped
+from kalmotion.records.contents import Skipped, Upload
 from kalmotion.records.gathering import Source
 from kalmotion.records.reading import read_records
-from kalmotion.records.record import Record
+from kalmotion.records.record import Channel, Record
 from kalmotion.results.correction import CorrectionResult
 from kalmotion.results.measuring import measure_record
 from kalmotion.settings import Settings
@@ -19,29 +21,50 @@ from kalmotion.settings import Settings
 MOST_REASONS = 5
 
 
-def correct_records(sources: Sequence[Source], options: CorrectionOptions, settings: Settings) -> CorrectionResult:
+def correct_records(
+    sources: Sequence[Source], options: CorrectionOptions, settings: Settings, stored: Sequence[Upload] = ()
+) -> CorrectionResult:
+    result = correct_what_can_be(sources, options, settings, stored)
+    if not result.records:
+        raise nothing_usable(result.skipped)
+    return result
+
+
+def correct_what_can_be(
+    sources: Sequence[Source],
+    options: CorrectionOptions,
+    settings: Settings,
+    stored: Sequence[Upload] = (),
+    sensor: str | None = None,
+) -> CorrectionResult:
     if len(options.periods) > settings.max_periods:
         raise settings.past("max_periods", f"{len(options.periods):,} periods were asked for", "Ask for fewer")
-    reading = read_records(sources, options, settings)
+    reading = read_records(sources, options, settings, stored, sensor)
     records, skipped = [], list(reading.skipped)
-    for record in reading.records:
-        channels, motions = [], []
-        for channel in record.channels:
-            try:
-                motions.append(correct_channel(channel, record.gnss, options))
-                channels.append(channel)
-            except InputError as error:
-                skipped.append(Skipped.because(channel.id, error))
+    for at, record in enumerate(reading.records):
+        with progress.part(at / len(reading.records), (at + 1) / len(reading.records)):
+            channels, motions = _correct_channels(record, options, skipped)
         if options.rotate:
             channels, motions = to_north_east_up(record.id, channels, motions)
         if channels:
             records.append(measure_record(Record(record.id, tuple(channels)), motions, options))
-    if not records:
-        raise nothing_usable(skipped)
-    result = CorrectionResult(
-        records=tuple(records), skipped=tuple(skipped), provenance=provenance([*sources, *reading.from_folder], options)
-    )
+    inputs = provenance([*sources, *reading.stored], options)
+    result = CorrectionResult(records=tuple(records), skipped=tuple(skipped), provenance=inputs)
     return result if options.series else result.without_series()
+
+
+def _correct_channels(
+    record: Record, options: CorrectionOptions, skipped: list[Skipped]
+) -> tuple[list[Channel], list[GroundMotion]]:
+    channels, motions, parts = [], [], len(record.channels) + 1  # the measures are the last part
+    for at, channel in enumerate(record.channels):
+        try:
+            with progress.part(at / parts, (at + 1) / parts):
+                motions.append(correct_channel(channel, record.gnss, options))
+            channels.append(channel)
+        except InputError as error:
+            skipped.append(Skipped.because(channel.id, error))
+    return channels, motions
 
 
 def nothing_usable(skipped: Sequence[Skipped]) -> InputError:

@@ -1,13 +1,21 @@
-"""The operator's folder of station metadata."""
+"""The operator's folders of station metadata and of instruments."""
 
 from functools import lru_cache
 from pathlib import Path
 
 from kalmotion.errors import InputError
+from kalmotion.instruments.catalogue import definition_files, find_instrument, load_catalogue, read_definition
 from kalmotion.records.containers import is_clutter
 from kalmotion.records.contents import Allowance, Epoch, Upload, anywhere
 from kalmotion.records.formats import is_metadata, read_file
 from kalmotion.settings import Settings
+
+
+def instrument_file(folder: Path | None, instrument_id: str) -> tuple[Upload, ...]:
+    """The file that defines it; none if it is a shipped one."""
+    find_instrument(load_catalogue(folder), instrument_id)
+    files = (Upload(path.name, path.read_bytes()) for path in (definition_files(folder) if folder else ()))
+    return tuple(file for file in files if read_definition(file.name, file.content).id == instrument_id)
 
 
 def metadata_files(folder: Path, channel_ids: set[str]) -> list[Upload]:

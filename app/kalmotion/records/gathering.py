@@ -25,12 +25,12 @@ class Gathered:
     skipped: list[Skipped] = field(default_factory=list)
 
 
-def gather(sources: Sequence[Source], allowance: Allowance) -> Gathered:
+def gather(sources: Sequence[Source], allowance: Allowance, only_sensor: str | None = None) -> Gathered:
     found = Gathered()
     stretches: dict[str, dict[str, list[Waveform]]] = defaultdict(lambda: defaultdict(list))
     for item in _items(sources, allowance):
         match item:
-            case Waveform():
+            case Waveform() if only_sensor in (None, item.sensor):
                 stretches[item.id][item.sensor].append(item)
             case Epoch():
                 found.epochs.append(item)

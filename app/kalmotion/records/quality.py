@@ -88,9 +88,7 @@ def _spikes(samples: Floats, rate: float, quantum: float) -> Mask:
             first = max(0, at - SPIKE_GUARD) * SPIKE_BLOCK
             around = curvature[first : (at + SPIKE_GUARD + 1) * SPIKE_BLOCK]
             start, stop = first + np.flatnonzero(around > max(0.02 * blocks[at], 3 * level))[[0, -1]]
-            spikes[start + 1 if start else 0 : stop + (stop == samples.size - 1)] |= _leaves_and_returns(
-                samples, start, stop
-            )
+            spikes[start + 1 if start else 0 : stop + (stop == samples.size - 1)] |= _is_glitch(samples, start, stop)
     if spikes.any() and not spikes.all():
         rest = np.where(spikes, np.nan, samples)
         least = LEAST_SPIKE * (np.nanmax(rest) - np.nanmin(rest)) / 2
@@ -99,10 +97,13 @@ def _spikes(samples: Floats, rate: float, quantum: float) -> Mask:
     return spikes
 
 
-def _leaves_and_returns(samples: Floats, start: int, stop: int) -> bool:
-    """A step in the baseline is as abrupt as a spike, but it stays."""
-    at_an_end = start == 0 or stop == samples.size - 1
-    return at_an_end or bool(abs(samples[stop] - samples[start]) < 0.5 * np.ptp(samples[start : stop + 1]))
+def _is_glitch(samples: Floats, start: int, stop: int) -> bool:
+    """A step in the baseline is as abrupt as a spike, but it stays; a blow close by is too, but it rings down."""
+    burst = samples[start : stop + 1]
+    height = np.abs(burst - burst[-1])
+    if burst.size > 10 and height[burst.size // 2 :].max() < 0.5 * height[: burst.size // 4 + 1].max():
+        return False
+    return start == 0 or stop == samples.size - 1 or bool(height[0] < 0.5 * np.ptp(burst))
 
 
 def _clipped(samples: Floats, rate: float, quantum: float) -> Mask:

@@ -12,7 +12,7 @@ from kalmotion.instruments.catalogue import find_instrument, load_catalogue
 from kalmotion.instruments.instrument import Instrument
 from kalmotion.options import CorrectionOptions
 from kalmotion.records.contents import Allowance, Skipped, Upload, Waveform
-from kalmotion.records.folder import metadata_files
+from kalmotion.records.folder import instrument_file, metadata_files
 from kalmotion.records.gathering import Gathered, Source, gather
 from kalmotion.records.quality import inspected
 from kalmotion.records.record import UNKNOWN, Channel, Gnss, Orientation, Record
@@ -30,24 +30,27 @@ PEAKS = (1e-15, 1e12)  # m/s²: beyond them, powers of the samples leave the ran
 class Reading:
     records: tuple[Record, ...]
     skipped: tuple[Skipped, ...]
-    from_folder: tuple[Upload, ...]  # the operator's metadata files that were used
+    stored: tuple[Upload, ...]  # the operator's files that were used
 
 
-def read_records(sources: Sequence[Source], options: CorrectionOptions, settings: Settings) -> Reading:
-    found = gather(sources, Allowance(settings, options.sampling_rate, gnss=True))
-    units, instrument = parse_unit(options.units or ""), _chosen_instrument(options.instrument, found, settings)
-    uploaded, from_folder = Metadata(found.epochs), []
-    if settings.metadata_dir and not instrument and not (units and units.base == "m/s2"):
-        unscaled = (
-            each for each in found.waveforms if not each.instrument and not (each.unit and each.unit.base == "m/s2")
-        )
-        from_folder = metadata_files(settings.metadata_dir, {each.id for each in unscaled if not uploaded.covers(each)})
-    stored = Metadata(gather(from_folder, Allowance(settings)).epochs)
+def read_records(
+    sources: Sequence[Source],
+    options: CorrectionOptions,
+    settings: Settings,
+    stored: Sequence[Upload] = (),
+    sensor: str | None = None,
+) -> Reading:
+    """`stored` are files from the operator's folders that were looked up already. `sensor` picks one record."""
+    found = gather(sources, Allowance(settings, options.sampling_rate, gnss=True), sensor)
+    stored = stored or _look_up(found, options, settings)
+    of_operator = gather(stored, Allowance(settings))
+    units, instrument = parse_unit(options.units or ""), _chosen_instrument(options.instrument, found, of_operator)
+    uploaded, in_folder = Metadata(found.epochs), Metadata(of_operator.epochs)
 
     sensors: dict[str, list[Channel]] = defaultdict(list)
     skipped = found.skipped
     for waveform in found.waveforms:
-        metadata = stored if stored.lists(waveform) and not uploaded.covers(waveform) else uploaded
+        metadata = in_folder if in_folder.lists(waveform) and not uploaded.covers(waveform) else uploaded
         try:
             channel = _channel(waveform, metadata, units, instrument)
             sensors[waveform.sensor].append(inspected(channel))
@@ -60,13 +63,33 @@ def read_records(sources: Sequence[Source], options: CorrectionOptions, settings
                 records[name] = replace(records[name], gnss=gnss)
         except InputError as error:
             skipped.append(Skipped.because(gnss.source, error))
-    return Reading(tuple(records.values()), tuple(skipped), tuple(from_folder))
+    return Reading(tuple(records.values()), tuple(skipped), tuple(stored))
 
 
-def _chosen_instrument(wanted: str | None, found: Gathered, settings: Settings) -> Instrument | None:
+def operators_files(sources: Sequence[Source], options: CorrectionOptions, settings: Settings) -> tuple[Upload, ...]:
+    return _look_up(gather(sources, Allowance(settings, options.sampling_rate, gnss=True)), options, settings)
+
+
+def _look_up(found: Gathered, options: CorrectionOptions, settings: Settings) -> tuple[Upload, ...]:
+    """The instrument file or the station metadata that the request itself lacks."""
+    if options.instrument or found.instruments:
+        named = options.instrument and all(each.id != options.instrument for each in found.instruments)
+        return instrument_file(settings.instruments_dir, options.instrument or "") if named else ()
+    units, uploaded = parse_unit(options.units or ""), Metadata(found.epochs)
+    unscaled = {
+        each.id
+        for each in found.waveforms
+        if not (each.instrument or uploaded.covers(each) or ((unit := each.unit or units) and unit.base == "m/s2"))
+    }
+    return tuple(metadata_files(settings.metadata_dir, unscaled)) if settings.metadata_dir else ()
+
+
+def _chosen_instrument(wanted: str | None, found: Gathered, of_operator: Gathered) -> Instrument | None:
     uploaded = {instrument.id: instrument for instrument in found.instruments}
     if wanted:
-        return find_instrument(load_catalogue(settings.instruments_dir) | uploaded, wanted)
+        return find_instrument(
+            load_catalogue() | {each.id: each for each in of_operator.instruments} | uploaded, wanted
+        )
     if len(set(found.instruments)) > 1:
         detail = f"Several instrument files were sent: {', '.join(uploaded)}. Name one in `instrument`."
         raise InputError("invalid_option", detail)

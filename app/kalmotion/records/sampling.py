@@ -4,7 +4,7 @@
 def simplest_rate(interval: float, relative_error: float) -> float:
     """The rate with the fewest digits, in itself or in its interval, that could have been stored as `interval`."""
     for digits in range(1, 10):
-        for rate in (float(f"{1 / interval:.{digits}g}"), 1 / float(f"{interval:.{digits}g}")):
+        for rate in (float(f"{1 / interval:.{digits}g}"), 1 / float(f"{interval:.{max(1, digits - 1)}g}")):
             if abs(rate * interval - 1) <= relative_error:
                 return float(f"{rate:.14g}")
     return 1 / interval

@@ -1,24 +1,34 @@
 """Putting the service together."""
 
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+import asyncio
+import ipaddress
+import logging
+import signal
+import socket
 from typing import Literal
 
-from fastapi import FastAPI
+import uvicorn
+from fastapi import Depends, FastAPI
+from fastapi.responses import PlainTextResponse
 
 from kalmotion import __version__
-from kalmotion.errors import Value
+from kalmotion.errors import KalmotionError, Value
+from kalmotion.execution.runner import started
 from kalmotion.instruments.catalogue import load_catalogue
-from kalmotion.operations.tasks import warm_up
-from kalmotion.service import instruments, operations
-from kalmotion.service.problems import handle_errors
-from kalmotion.service.state import Running
+from kalmotion.service import access, instruments, operations
+from kalmotion.service.jobs import routes as jobs
+from kalmotion.service.jobs.queue import working
+from kalmotion.service.logs import log_as_json
+from kalmotion.service.monitoring import Metrics, Monitoring
+from kalmotion.service.problems import documented, handle_errors
+from kalmotion.service.state import Running, Service
 from kalmotion.settings import Settings
-from kalmotion.workers import Workers
 
 DESCRIPTION = """Send raw accelerograph records; get Kalman-estimated ground motion with error bands and spectra.
 
 Every number is SI, and times are UTC. Errors are `application/problem+json`, with a stable `code`."""
+
+log = logging.getLogger(__name__)
 
 
 class Health(Value):
@@ -26,22 +36,69 @@ class Health(Value):
     version: str
 
 
-def create_app(settings: Settings) -> FastAPI:
-    load_catalogue(settings.instruments_dir)  # a wrong instrument file should stop the start, not the first request
-
-    @asynccontextmanager
-    async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Running]]:
-        async with Workers(settings.workers, settings.task_seconds, warm_up) as workers:
-            yield {"running": Running(settings, workers)}
-
-    app = FastAPI(title="kalmotion", version=__version__, description=DESCRIPTION, lifespan=lifespan, redoc_url=None)
+def create_app(running: Running) -> FastAPI:
+    app = FastAPI(title="kalmotion", version=__version__, description=DESCRIPTION, redoc_url=None)
+    app.state.running, metrics = running, Metrics()
+    app.add_middleware(Monitoring, metrics=metrics)
     handle_errors(app)
-    app.include_router(operations.router)
-    app.include_router(instruments.router)
+    keyed = documented({401: "The key is missing or wrong.", 422: "An option is wrong."})
+    for router in (operations.router, jobs.router, instruments.router):
+        app.include_router(router, dependencies=[Depends(access.owner)], responses=keyed)
 
     @app.get("/health", tags=["Operation"])
     async def health() -> Health:
         """The service listens only once its workers are warm, so any answer means full speed."""
         return Health(status="ok", version=__version__)
 
+    @app.get("/metrics", tags=["Operation"], response_class=PlainTextResponse)
+    def prometheus_metrics(service: Service) -> PlainTextResponse:
+        return PlainTextResponse(metrics.report(service), media_type="text/plain; version=0.0.4")
+
     return app
+
+
+def serve(settings: Settings, host: str, port: int) -> None:
+    """Until SIGTERM or Ctrl-C; then requests and running jobs finish first."""
+    load_catalogue(settings.instruments_dir)  # a wrong instrument file should stop the start, not the first request
+    log_as_json()
+    with _bound(host, port) as listener:
+        warn_if_open(settings, listener.getsockname()[0])
+        asyncio.run(_serve(settings, listener))
+
+
+def warn_if_open(settings: Settings, address: str) -> None:
+    if not settings.keys and not ipaddress.ip_address(address).is_loopback:
+        log.warning("serving beyond loopback without keys, to anyone who can connect: set KALMOTION_API_KEYS")
+
+
+async def _serve(settings: Settings, listener: socket.socket) -> None:
+    log.info("warming the workers; the first start compiles the kernels, which takes about half a minute")
+    async with started(settings) as runner, working(runner) as queue:
+        app = create_app(Running(runner, queue))
+        config = uvicorn.Config(
+            app,
+            log_config=None,
+            access_log=False,
+            lifespan="off",
+            timeout_graceful_shutdown=int(settings.task_seconds) + 1,
+        )
+        # uvicorn raises the signal again once it has drained, which would cut the jobs short.
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        host, port = listener.getsockname()[:2]
+        log.info("serving on http://%s:%s", f"[{host}]" if ":" in host else host, port)
+        await uvicorn.Server(config).serve([listener])
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+def _bound(host: str, port: int) -> socket.socket:
+    """Bound at once, so that a port in use is reported before the workers start; it listens only after."""
+    try:
+        family, kind, protocol, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        listener = socket.socket(family, kind, protocol)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(address)
+    except OSError as error:
+        detail = f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --host or --port."
+        raise KalmotionError("cannot_listen", detail) from error
+    return listener

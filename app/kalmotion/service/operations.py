@@ -1,46 +1,88 @@
 """The routes that compute."""
 
-from fastapi import APIRouter, Request, Response
+import logging
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Header, Request, Response
 
 from kalmotion.exports.files import File
-from kalmotion.operations.tasks import Task, run_task
-from kalmotion.options import CorrectionOptions, parse_options
+from kalmotion.operations.tasks import Task, check_task, run_task
+from kalmotion.options import CorrectionOptions
 from kalmotion.results.correction import CorrectionResult
+from kalmotion.service.access import Owner
 from kalmotion.service.forms import form_schema, read_form
+from kalmotion.service.jobs.routes import Job
 from kalmotion.service.problems import documented
 from kalmotion.service.state import Service
 
 router = APIRouter(prefix="/v1")
-_ERRORS = documented(
-    {
-        400: "The form is malformed.",
-        413: "The input is past a limit, which `detail` names.",
-        415: "The body is not multipart/form-data.",
-        422: "An option is wrong, or no channel can be used.",
-        503: "The worker process died.",
-    }
-)
+log = logging.getLogger(__name__)
+
+_RESPONSES: dict[int | str, dict[str, Any]] = {
+    200: {"description": "JSON, or a zip for another `format`.", "content": {"application/zip": {}}},
+    202: {"description": "Stored as a job, which `Location` names.", "model": Job},
+    **documented(
+        {
+            400: "The form is malformed.",
+            413: "The input is past a limit, which `detail` names.",
+            415: "The body is not multipart/form-data.",
+            422: "An option is wrong, or the files cannot be used.",
+            429: "The queue is full; see `Retry-After`.",
+            503: "The worker died, or the scheduler does not answer.",
+            507: "The disk is full.",
+        }
+    ),
+}
+
+
+@dataclass
+class Submission:
+    """A request to compute, answered now or as a job."""
+
+    request: Request
+    service: Service
+    owner: Owner
+    prefer: Annotated[list[str] | None, Header(description="`respond-async` makes it a job.")] = None
+    idempotency_key: Annotated[str | None, Header(max_length=200, description="A repeat gets the same job.")] = None
+
+    async def answer(self, operation: str) -> Response:
+        if not re.search(r"(?i)\brespond-async\b", ",".join(self.prefer or [])):
+            with self.service.place_in_line():
+                return _download(await self.service.runner.run(run_task, await self._task(operation)))
+        queue = self.service.jobs()
+        async with self.service.job_uploads:
+            job = await queue.add(await self._task(operation), self.owner, self.idempotency_key or None)
+        log.info("job accepted", extra={"job": job.id})
+        headers = {"Location": f"/v1/jobs/{job.id}", "Preference-Applied": "respond-async"}
+        return Response(Job.of(job, queue).model_dump_json(), 202, headers, "application/json")
+
+    async def _task(self, operation: str) -> Task:
+        task = Task(operation, *await read_form(self.request, self.service.settings))
+        check_task(task)
+        return task
+
+
+Submitted = Annotated[Submission, Depends()]
 
 
 @router.post(
     "/corrections",
     tags=["Corrections"],
     response_model=CorrectionResult,
-    responses=_ERRORS
-    | {200: {"description": "JSON, or a zip for another `format`.", "content": {"application/zip": {}}}},
+    responses=_RESPONSES,
     openapi_extra=form_schema(CorrectionOptions, "Waveforms and their metadata, in any order and under any name."),
 )
-async def correct_records(request: Request, service: Service) -> Response:
+async def correct_records(submission: Submitted) -> Response:
     """Estimate ground acceleration, velocity and displacement, with an error band, measures and spectra.
 
     A file or a channel that cannot be used goes to `skipped`, and the others are corrected.
     """
-    uploads, fields = await read_form(request, service.settings)
-    parse_options(CorrectionOptions, fields)
-    return download(await service.workers.run(run_task, Task(uploads, fields), service.settings))
+    return await submission.answer("corrections")
 
 
-def download(file: File) -> Response:
+def _download(file: File) -> Response:
     saved = file.media_type != "application/json"
     headers = {"Content-Disposition": f'attachment; filename="{file.name}"'} if saved else None
     return Response(file.content, headers=headers, media_type=file.media_type)

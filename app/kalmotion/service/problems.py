@@ -1,6 +1,5 @@
 """Every error as RFC 9457 problem+json."""
 
-import logging
 from collections.abc import Mapping
 from http import HTTPStatus
 from typing import Any
@@ -10,19 +9,26 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import Response
 from starlette.exceptions import HTTPException
 
-from kalmotion.errors import InputError, KalmotionError, Value, shorten
+from kalmotion.errors import KalmotionError, Value, shorten
 
 MEDIA_TYPE = "application/problem+json"
 _STATUS = {
     "malformed_request": 400,
+    "unauthorized": 401,
     "not_found": 404,
+    "not_finished": 409,
     "limit_exceeded": 413,
     "time_limit": 413,
     "unsupported_media_type": 415,
+    "queue_full": 429,
+    "internal_error": 500,
     "worker_died": 503,
+    "worker_outdated": 503,
+    "scheduler_unreachable": 503,
+    "store_unusable": 503,
+    "disk_full": 507,
 }
-
-log = logging.getLogger(__name__)
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}} | {status: {"Retry-After": "5"} for status in (409, 429, 503, 507)}
 
 
 class Problem(Value):
@@ -47,7 +53,9 @@ def problem(status: int, code: str, detail: str, headers: Mapping[str, str] | No
 
 
 def problem_for(error: KalmotionError) -> Response:
-    return problem(_STATUS.get(error.code, 422 if isinstance(error, InputError) else 500), error.code, error.detail)
+    """Any other code is about the input."""
+    status = _STATUS.get(error.code, 422)
+    return problem(status, error.code, error.detail, _HEADERS.get(status))
 
 
 def handle_errors(app: FastAPI) -> None:
@@ -64,7 +72,3 @@ def handle_errors(app: FastAPI) -> None:
     async def unrouted(request: Request, error: HTTPException) -> Response:
         detail = f"{error.detail}: {request.method} {shorten(request.url.path)}. The routes are listed at /docs."
         return problem(error.status_code, HTTPStatus(error.status_code).name.lower(), detail, error.headers)
-
-    @app.exception_handler(Exception)
-    async def unexpected(_: Request, __: Exception) -> Response:
-        return problem(500, "internal_error", "kalmotion failed. Please report it, with the files that you sent.")

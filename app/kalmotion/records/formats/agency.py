@@ -19,7 +19,7 @@ NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d\d?)?"
 COUNTS = Unit("counts")
 PROCESSED = Flag(
     code="already_processed",
-    message="An agency has filtered this record, so long periods and any offset are gone. Send the raw one if you can.",
+    message="This record has been processed before, so long periods and any offset may be gone. Prefer the raw one.",
 )
 SLOWEST_PENDULUM = 5.0  # Hz: a sensor below it is a seismometer
 

@@ -6,8 +6,9 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from kalmotion.arrays import Floats, Indices
-from kalmotion.errors import InputError
+from kalmotion.errors import Flag, InputError
 from kalmotion.records.contents import Allowance, Upload, Waveform, truncation
+from kalmotion.records.formats.agency import PROCESSED
 from kalmotion.records.record import Gnss, Orientation
 from kalmotion.records.tables.cells import Cells, read_cells
 from kalmotion.records.tables.header import SECONDS, Column, read_header
@@ -49,7 +50,8 @@ def read(upload: Upload, allowance: Allowance) -> Iterator[Waveform | Gnss]:
     rate, index = _sampling(None if time is None else time[order], cells, allowance.sampling_rate, header.rate)
     if start_time and time is not None:
         start_time += timedelta(seconds=time[order][0])
-    flags = (truncation(upload.name, "ends in the middle of a row"),) if cells.cut_off else ()
+    flags: tuple[Flag, ...] = (truncation(upload.name, "ends in the middle of a row"),) if cells.cut_off else ()
+    flags += (PROCESSED,) * header.title.startswith("# kalmotion")
     names = [column.name for column in columns.values()]
     for at, column in columns.items():
         allowance.take(int(index[-1]) + 1 - index.size, upload.name, spanning=int(index[-1]) + 1)

@@ -50,7 +50,7 @@ def kind_of(cell: str) -> str:
 
 def _is_number(cell: str) -> bool:
     """Marks before the last one can only group thousands."""
-    if not _NUMBER.fullmatch(cell):
+    if not _NUMBER.fullmatch(cell) or cell.endswith(","):
         return False
     groups = re.split(r"[.,' \u00a0\u202f]", cell)
     spaced = re.search(r"[' \u00a0\u202f](?!\d{3}(\D|$))", cell)
@@ -65,11 +65,16 @@ def find_layout(lines: Sequence[str]) -> Layout | None:
     found = [layout for separator in (";", "\t", "|", BLANKS, ",") if (layout := _with_separator(lines, separator))]
     if not found:
         return None
-    best = max(found, key=lambda layout: (len(layout.kinds) > 1 and layout.separator != ",", layout.kinds.count("n")))
+    best = max(found, key=_plausibility)
     single = next((layout for layout in found if layout.kinds == "n"), None)
     if best.separator == "," and best.kinds == "nn" and single:
         return _commas_decided(lines, best, single)
     return best
+
+
+def _plausibility(layout: Layout) -> tuple[bool, bool, bool, int]:
+    """A wrong separator leaves text in the cells. A comma comes last, since it may be the decimal mark."""
+    return len(layout.kinds) > 1, "t" not in layout.kinds, layout.separator != ",", layout.kinds.count("n")
 
 
 def _with_separator(lines: Sequence[str], separator: str) -> Layout | None:

@@ -1,6 +1,7 @@
 """Warmed worker processes. One that dies or runs too long costs its own task and no other."""
 
 import asyncio
+import ctypes
 import logging
 import multiprocessing
 import os
@@ -13,10 +14,12 @@ from typing import Self, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from kalmotion import progress
 from kalmotion.errors import KalmotionError
 
 T = TypeVar("T")
 RETRY_SECONDS = 2.0
+PROGRESS_SECONDS = 0.25
 
 log = logging.getLogger(__name__)
 
@@ -25,16 +28,28 @@ class WorkerDiedError(KalmotionError):
     """The process ended in the middle of a task."""
 
 
+def died() -> WorkerDiedError:
+    detail = "The worker process died, perhaps for lack of memory. Try again; if it recurs, send less at a time."
+    return WorkerDiedError("worker_died", detail)
+
+
+def past_time(seconds: float) -> KalmotionError:
+    detail = f"The work took over {seconds:g} s. Send less at a time, or raise KALMOTION_TASK_SECONDS."
+    return KalmotionError("time_limit", detail)
+
+
 class _Worker:
     """A pool of one: in a shared pool, one death breaks every task that is running."""
 
     def __init__(self) -> None:
         # Forking is unsafe once numba or BLAS have started threads.
-        self.executor = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+        context = multiprocessing.get_context("spawn")
+        self.progress = context.RawValue(ctypes.c_double)
+        self.executor = ProcessPoolExecutor(1, context, _settle, (self.progress,))
         self.pid: int | None = None
 
     async def start(self, warm_up: Callable[[], None]) -> None:
-        self.pid = await asyncio.wrap_future(self.executor.submit(_settle))
+        self.pid = await asyncio.wrap_future(self.executor.submit(os.getpid))
         await asyncio.wrap_future(self.executor.submit(_warm, warm_up))
 
     def end(self) -> None:
@@ -50,6 +65,11 @@ class Workers:
         self._idle: asyncio.Queue[_Worker] = asyncio.Queue()
         self._all: set[_Worker] = set()
         self._starting: set[asyncio.Task[None]] = set()
+        self.replaced = 0
+
+    @property
+    def idle(self) -> int:
+        return self._idle.qsize()
 
     async def __aenter__(self) -> Self:
         try:
@@ -65,28 +85,26 @@ class Workers:
         for worker in self._all:
             worker.end()
 
-    async def run(self, function: Callable[..., T], *arguments: object) -> T:
+    async def run(self, function: Callable[..., T], *arguments: object, listener: progress.Listener | None = None) -> T:
         """Cancelling this stops the work."""
         while True:
             worker = await self._idle.get()
             with suppress(BrokenExecutor):
-                future = worker.executor.submit(function, *arguments)
+                worker.progress.value = 0
+                future = worker.executor.submit(_call, function, arguments)
                 break
             self._replace(worker)  # it died while idle, which is no fault of this task
+        relay = listener and asyncio.create_task(_relay(worker, listener))
         try:
             async with asyncio.timeout(self._task_seconds):
                 return await asyncio.wrap_future(future)
         except TimeoutError:
-            detail = (
-                f"The work took over {self._task_seconds:g} s. Send less at a time, or raise KALMOTION_TASK_SECONDS."
-            )
-            raise KalmotionError("time_limit", detail) from None
+            raise past_time(self._task_seconds) from None
         except BrokenExecutor:
-            detail = (
-                "The worker process died, perhaps for lack of memory. Try again; if it recurs, send less at a time."
-            )
-            raise WorkerDiedError("worker_died", detail) from None
+            raise died() from None
         finally:
+            if relay:
+                relay.cancel()
             if future.done() and not future.cancelled() and not isinstance(future.exception(), BrokenExecutor):
                 self._idle.put_nowait(worker)
             else:
@@ -108,6 +126,7 @@ class Workers:
 
     def _replace(self, worker: _Worker) -> None:
         self._retire(worker)
+        self.replaced += 1
         task = asyncio.create_task(self._add_until_it_starts())
         self._starting.add(task)
         task.add_done_callback(self._starting.discard)
@@ -121,12 +140,27 @@ class Workers:
                 await asyncio.sleep(RETRY_SECONDS)
 
 
-def _settle() -> int:
+async def _relay(worker: _Worker, listener: progress.Listener) -> None:
+    while True:
+        await asyncio.sleep(PROGRESS_SECONDS)
+        listener(worker.progress.value)
+
+
+_shared_progress = ctypes.c_double()  # in a worker, memory that its parent can read
+
+
+def _call(function: Callable[..., T], arguments: tuple[object, ...]) -> T:
+    with progress.listening(lambda share: setattr(_shared_progress, "value", share)):
+        return function(*arguments)
+
+
+def _settle(shared_progress: ctypes.c_double) -> None:
     """Leave stopping to the parent, and do not outlive it."""
+    global _shared_progress
+    _shared_progress = shared_progress
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    return os.getpid()
 
 
 def _end_with_parent() -> None:

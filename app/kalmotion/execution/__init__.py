@@ -1,0 +1,1 @@
+"""Where tasks run: in local worker processes, or on a Dask cluster."""

@@ -1,0 +1,32 @@
+"""Long work says how far it is. Whoever runs it may listen, and may stop it by raising."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+Listener = Callable[[float], None]
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+def report(share: float) -> None:
+    if listener := _listener.get():
+        listener(min(max(share, 0.0), 1.0))
+
+
+@contextmanager
+def listening(listener: Listener | None) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+@contextmanager
+def part(begin: float, end: float) -> Iterator[None]:
+    """What is reported inside runs from `begin` to `end` of the whole."""
+    report(begin)
+    outer = _listener.get()
+    with listening(outer and (lambda share: outer(begin + share * (end - begin)))):
+        yield

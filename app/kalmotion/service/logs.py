@@ -1,0 +1,45 @@
+"""One JSON object a line. No log holds a key, a traceback or an exception's text, which may quote an upload."""
+
+import json
+import logging
+import re
+import traceback
+from contextvars import ContextVar
+from datetime import UTC, datetime
+
+from kalmotion.errors import KalmotionError
+
+request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
+
+_STANDARD = {*vars(logging.makeLogRecord({})), "message", "color_message"}
+
+log = logging.getLogger(__name__)
+
+
+class JsonFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        entry = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "message": record.getMessage().partition("Traceback (most")[0].strip() or "an error occurred",
+            "request_id": request_id.get(),
+            **{name: value for name, value in vars(record).items() if name not in _STANDARD},
+        }
+        return json.dumps({name: value for name, value in entry.items() if value is not None}, default=str)
+
+
+def log_as_json() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(JsonFormatter())
+    logging.basicConfig(level=logging.INFO, handlers=[handler], force=True)
+    logging.captureWarnings(True)
+
+
+def unexpected(error: BaseException) -> KalmotionError:
+    """Log the kind of a fault and the line of ours where it arose; give what the user is told."""
+    frames = "".join([*traceback.format_tb(error.__traceback__), str(error.__cause__)])  # a worker's come as the cause
+    places = re.findall(r'File ".*?kalmotion[/\\]([\w/\\]+\.py)", line (\d+)', frames)
+    log.error(
+        "internal error", extra={"cause": type(error).__name__, "place": ":".join(places[-1]) if places else None}
+    )
+    return KalmotionError("internal_error", "kalmotion failed. Please report it, with the files that you sent.")

@@ -1,0 +1,90 @@
+"""Request ids, the request log and Prometheus metrics."""
+
+import logging
+import re
+import secrets
+import time
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from kalmotion.errors import KalmotionError
+from kalmotion.service.logs import request_id, unexpected
+from kalmotion.service.problems import problem_for
+from kalmotion.service.state import Running
+from kalmotion.storage import is_out_of_room
+
+_SAFE_ID = re.compile(r"[\w.-]{1,64}", re.ASCII)
+_METHODS = ("GET", "POST", "DELETE", "HEAD")
+_SECONDS = (0.01, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600)
+
+log = logging.getLogger(__name__)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self._registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        self.requests = Counter("kalmotion_requests", "Answered.", ["method", "route", "status"], registry=registry)
+        self.seconds = Histogram(
+            "kalmotion_request_seconds", "To answer.", ["route"], buckets=_SECONDS, registry=registry
+        )
+        self._jobs = Gauge("kalmotion_jobs", "In the store.", ["status"], registry=registry)
+        self._in_line = Gauge("kalmotion_requests_in_line", "Direct requests, waiting or running.", registry=registry)
+        self._idle = Gauge("kalmotion_workers_idle", "Local workers that are warm and free.", registry=registry)
+        self._replaced = Gauge("kalmotion_workers_replaced", "After a death, time-out or cancel.", registry=registry)
+
+    def report(self, service: Running) -> bytes:
+        counts = service.queue.store.counts() if service.queue else {}
+        for status in ("queued", "running", "succeeded", "failed"):
+            self._jobs.labels(status).set(counts.get(status, 0))
+        self._in_line.set(service.direct_requests)
+        self._idle.set(service.runner.local.idle)
+        self._replaced.set(service.runner.local.replaced)
+        return generate_latest(self._registry)
+
+
+class Monitoring:
+    """It also answers for faults that nothing else handled, since the server would log their tracebacks."""
+
+    def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
+        self._app, self._metrics = app, metrics
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        given = Headers(scope=scope).get("x-request-id", "")
+        name, began, status = given if _SAFE_ID.fullmatch(given) else secrets.token_hex(8), time.monotonic(), 0
+        token = request_id.set(name)
+
+        async def answer(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                MutableHeaders(scope=message).update({"X-Request-ID": name, "X-Content-Type-Options": "nosniff"})
+            await send(message)
+
+        try:
+            await self._app(scope, receive, answer)
+        except Exception as error:  # noqa: BLE001 (the last resort)
+            full = KalmotionError(
+                "disk_full", "The service's disk is full, and nothing was stored. Send it again later."
+            )
+            fault = full if is_out_of_room(error) else unexpected(error)
+            if not status:
+                await problem_for(fault)(scope, receive, answer)
+        finally:
+            self._note(scope, status, time.monotonic() - began)
+            request_id.reset(token)
+
+    def _note(self, scope: Scope, status: int, seconds: float) -> None:
+        """The route's pattern stands for the path, which is users' text and has no bound."""
+        route, method = getattr(scope.get("route"), "path", "other"), scope["method"]
+        method = method if method in _METHODS else "other"
+        self._metrics.requests.labels(method, route, status).inc()
+        self._metrics.seconds.labels(route).observe(seconds)
+        level = logging.DEBUG if route in ("/health", "/metrics") else logging.INFO
+        log.log(
+            level, "request", extra={"method": method, "route": route, "status": status, "seconds": round(seconds, 3)}
+        )
