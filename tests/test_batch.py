@@ -73,7 +73,9 @@ def test_a_tree_as_archives_really_are(tmp_path):
         packed.writestr("x/a.sac", saved(counts(6, start=START + 2e5), "SAC"))
     finished(batch(tmp_path, tmp_path / "out", "--format", "at2"))
     rows = summary(tmp_path / "out")
-    assert sorted(round(float(row["pga"]), 1) for row in rows if not row["error"]) == pytest.approx([2, 2, 2, 2, 4], abs=0.11), rows
+    assert sorted(round(float(row["pga"]), 1) for row in rows if not row["error"]) == pytest.approx(
+        [2, 2, 2, 2, 4], abs=0.11
+    ), rows
     assert {row["id"]: row["error"] for row in rows if row["reason"]} == {
         "'=junk.mseed": "unreadable_file",
         "XX.STA..HNZ": "no_response",

@@ -54,6 +54,7 @@ def test_any_way_to_save_it_gives_the_same_numbers(encoding, marks, line_end, ti
         ("Time,a\n(s),(gal)", "{t},{v}", False),
         ("時間(秒),加速度（\uff47\uff41\uff4c）", "{t},{v}", False),
         (',time,"a, top (gal)",,', "{n},{t},{v},,", False),
+        ("time,a (gal),notes", "{t},{v},", False),
         ("site,time,a (gal)", "STA,{t},{v}", False),
         ("time,a (gal)", '"{t}","{v:,}"', False),
         ("time,a (gal)", "{at:%H:%M:%S.%f},{v}", False),
@@ -66,7 +67,7 @@ def test_any_way_to_save_it_gives_the_same_numbers(encoding, marks, line_end, ti
     ],
 )
 def test_headers_and_times(header, row, dated):
-    (waveform,) = read(text(header, row))
+    waveform = read(text(header, row))[-1]
     assert (waveform.rate, waveform.unit) == (100, GAL)
     assert np.array_equal(waveform.samples, VALUES)
     assert (waveform.start_time and waveform.start_time.timestamp()) == (START.timestamp if dated else None)
@@ -99,6 +100,7 @@ def test_without_times_the_rate_is_an_option(content):
         (text("a", "{v}"), None, "sampling_rate"),
         (text(), 200, "100 Hz"),
         (text().replace("\n5.00,", "\n5.00,x"), None, "Line 502"),
+        (text().replace("\n0.00,", "\n0.00,about "), None, "Line 2"),
         (text().replace("\n5.00,", "\n4.00,"), None, "Line 502"),
         (text().replace("\n5.00,", "\n5.00,1,"), None, "Line 502"),
         (text(times=TIMES**1.5), None, "Resample"),

@@ -14,8 +14,9 @@ _JAPANESE_WORD = re.compile("[\u3040-\u30ff\u4e00-\u9fff]{2}")
 
 
 def decode(content: bytes) -> str:
-    """The text, with plain line ends. Numbers are ASCII in every encoding tried, so a wrong pick cannot change one."""
-    return _characters(content).replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a\0")
+    """The text, with plain line ends and spaces. Numbers read the same in every encoding that is guessed."""
+    text = _characters(content).replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\u00a0", " ").lstrip("\ufeff").rstrip("\x1a\0")
 
 
 def _characters(content: bytes) -> str:

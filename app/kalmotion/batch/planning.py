@@ -91,7 +91,9 @@ def _companions(state: State, record: Entries, instrument: str | None) -> Iterat
 
 def _nearest(entries: Iterable[sqlite3.Row], to: sqlite3.Row) -> Entries:
     def distance(entry: sqlite3.Row) -> tuple[int, int]:
-        theirs, ours = ("/".join(_place(each)).strip("/").split("/") if any(_place(each)) else [] for each in (entry, to))
+        theirs, ours = (
+            "/".join(_place(each)).strip("/").split("/") if any(_place(each)) else [] for each in (entry, to)
+        )
         shared = len(list(takewhile(lambda pair: pair[0] == pair[1], zip(theirs, ours, strict=False))))
         return -shared, len(theirs) > shared  # a folder above the record speaks for it; one beside it may not
 

@@ -58,8 +58,7 @@ class State:
 
     def forget_unseen(self) -> None:
         self.database.executescript(
-            "DELETE FROM entries WHERE path IN (SELECT path FROM files WHERE NOT seen);"
-            "DELETE FROM files WHERE NOT seen"
+            "DELETE FROM entries WHERE path IN (SELECT path FROM files WHERE NOT seen);DELETE FROM files WHERE NOT seen"
         )
 
     def entries(self, kind: str, condition: str = "1", *values: object) -> Iterator[sqlite3.Row]:

@@ -112,6 +112,6 @@ def _clean_band(series: Floats, rate: float, noise: Noise, step: float) -> tuple
     clean = in_octave > min(CLEAN_RATIO, in_octave.max() / 2)
     # Bands that barely stand out, apart from the signal, are noise that a short quiet start understated.
     for start, stop in runs(clean):
-        clean[start:stop] = in_octave[start:stop].max() > min(CLEAN_RATIO**2, in_octave.max() / 2)
+        clean[start:stop] = in_octave[start:stop].max() >= min(3 * CLEAN_RATIO, in_octave.max())
     lowest = bands.frequency[np.argmax(clean)] / 2**0.25
     return float(np.clip(lowest, CLEAN_RANGE[0], min(CLEAN_RANGE[1], rate / 20))), float(np.sqrt(in_octave.max()))

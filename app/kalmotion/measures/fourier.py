@@ -8,6 +8,7 @@ from kalmotion.arrays import Floats
 BANDWIDTH = 40.0
 POINTS_PER_DECADE = 30
 BINS_PER_DECADE = 240  # Fourier lines are pooled this finely first, which keeps the smoothing linear in length
+REACH = 0.4  # decades: the far side lobes would carry the strong middle of a spectrum into its weak ends
 TAPER_SECONDS = 1.0
 
 
@@ -23,10 +24,11 @@ def smoothed_amplitudes(accelerations: Floats, rate: float) -> tuple[Floats, Flo
     lines = np.diff(starts, append=decades.size)
     first, last = np.log10([rate / samples, rate / 2]) * POINTS_PER_DECADE
     centres = np.arange(np.ceil(first), np.floor(last) + 1) / POINTS_PER_DECADE
-    weights = np.sinc(BANDWIDTH / np.pi * (np.add.reduceat(decades, starts) / lines - centres[:, None]))
-    weights *= weights
-    weights *= weights
-    return 10**centres, np.add.reduceat(amplitudes, starts, axis=1) @ weights.T / (weights @ lines)
+    distance = np.add.reduceat(decades, starts) / lines - centres[:, None]
+    weights, near = np.zeros(distance.shape), np.abs(distance) < REACH
+    weights[near] = np.sinc(BANDWIDTH / np.pi * distance[near]) ** 4
+    held = weights @ lines > 0.1  # at the lowest frequencies, lines lie further apart than the window is wide
+    return 10 ** centres[held], np.add.reduceat(amplitudes, starts, axis=1) @ weights[held].T / (weights[held] @ lines)
 
 
 def expected_amplitude(density: Floats, seconds: float) -> Floats:

@@ -95,4 +95,4 @@ def _why_unknown(content: bytes) -> str:
         return "The file is empty. Download it again."
     if b"<html" in content[:HEAD_BYTES].lower():
         return "It is a web page, so the download probably failed. Download it again."
-    return f"Its format is not known. Send one of: {', '.join(known.name for known in FORMATS)}."
+    return f"Its format is not known. Send one of: {', '.join(known.name for known in FORMATS)} of plain numbers."

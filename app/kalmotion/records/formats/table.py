@@ -1,13 +1,14 @@
 """A table of samples: a column for each channel, with a time column or a stated rate."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
 from kalmotion.arrays import Floats, Indices
 from kalmotion.errors import Flag, InputError
-from kalmotion.records.contents import Allowance, Upload, Waveform, truncation
+from kalmotion.records.contents import Allowance, Skipped, Upload, Waveform, truncation
 from kalmotion.records.formats.agency import PROCESSED
 from kalmotion.records.record import Gnss, Orientation
 from kalmotion.records.tables.cells import Cells, read_cells
@@ -23,7 +24,7 @@ def detect(head: str) -> bool:
     return "\0" not in head and find_layout(head.split("\n")[:-1]) is not None
 
 
-def read(upload: Upload, allowance: Allowance) -> Iterator[Waveform | Gnss]:
+def read(upload: Upload, allowance: Allowance) -> Iterator[Waveform | Gnss | Skipped]:
     text = decode(upload.content)
     allowance.take(text.count("\n"), upload.name)
     lines = text.split("\n")
@@ -34,6 +35,14 @@ def read(upload: Upload, allowance: Allowance) -> Iterator[Waveform | Gnss]:
     header, cells = read_header(lines[: layout.first_row], layout), read_cells(lines, layout)
     columns = {at: header.columns[at] if header.columns else Column("") for at in cells.numbers}
     time, start_time = _take_time(columns, cells, rate_given=bool(allowance.sampling_rate or header.rate))
+    for at in (at for at, kind in enumerate(layout.kinds) if kind == "t"):
+        name = header.columns[at].name if header.columns else at + 1
+        yield Skipped(
+            source=f"{upload.name}, column {name}", code="not_numeric", message="It holds text, not plain numbers."
+        )
+    if time is not None and not (timed := np.isfinite(time)).all() and timed.sum() > 1:
+        numbers = {at: values[timed] for at, values in cells.numbers.items()}
+        time, cells = time[timed], replace(cells, numbers=numbers, line_numbers=cells.line_numbers[timed])
     units = {at: column.unit or header.unit for at, column in columns.items()}
     order = slice(None, None, -1 if time is not None and time[0] > time[-1] else 1)  # some loggers put the newest first
 
@@ -43,8 +52,7 @@ def read(upload: Upload, allowance: Allowance) -> Iterator[Waveform | Gnss]:
             for at, column in reversed(columns.items())
             if (unit := units[at]) and not column.is_error
         }
-        known = np.isfinite(time[order])
-        yield Gnss(upload.name, start_time, time[order][known], {way: row[known] for way, row in components.items()})
+        yield Gnss(upload.name, start_time, time[order], components)
         return
 
     rate, index = _sampling(None if time is None else time[order], cells, allowance.sampling_rate, header.rate)

@@ -1,6 +1,7 @@
 """A table's rows as columns of numbers."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -76,7 +77,11 @@ def _chunks(lines: Sequence[str], layout: Layout) -> Iterator[tuple[list[int], l
     for start in range(layout.first_row, len(lines), CHUNK):
         places, rows, chunk = [], [], lines[start : start + CHUNK]
         for place, (line, row) in enumerate(zip(chunk, layout.rows(chunk), strict=True), start + 1):
-            if not (bare := line.strip(' \t,;|"')) or line in above or (bare[0] == "#" and bare[:4] != "#N/A"):
+            if (
+                not (bare := line.strip(' \t,;|"'))
+                or line in above
+                or (bare[0] == "#" and row[0].lower() not in MISSING)
+            ):
                 continue
             if len(row) != width:
                 if any(cell.strip() for cell in row[width:]) or (len(row) < width and layout.separator == " "):
@@ -100,6 +105,7 @@ def _numbers(cells: Sequence[str], places: Sequence[int], comma: bool) -> Floats
 def _number(cell: str, place: int, comma: bool) -> float:
     if cell.lower() in MISSING:
         return np.nan
+    cell = unicodedata.normalize("NFKC", cell)
     decimal, grouping = ",." if comma else ".,"
     if kind_of(cell) == "n" and not re.search(rf"[{grouping}](?!\d{{3}}(\D|$))|[{decimal}].*[.,]", cell):
         return float(cell.translate(_GROUPING).replace(grouping, "").replace(decimal, "."))

@@ -69,6 +69,8 @@ def read_header(lines: Sequence[str], layout: Layout) -> Header:
     width, units = len(layout.kinds), [""] * len(layout.kinds)
     if len(rows) == 2 and len(rows[1]) <= width == len(rows[0]) and all(map(_is_unit, rows[1])):
         units = [cell.strip("()[] ") for cell in rows.pop()] + units
+    if rows and layout.separator != BLANKS:
+        rows[-1] = rows[-1][:width]  # columns that are named but empty
     if not rows or len(rows[-1]) != width or re.search(r"[:=]\s*\S", rows[-1][0] if width == 1 else ""):
         return Header(None, "\n".join(lines))
     columns = tuple(_column(cell, unit) for cell, unit in zip(rows[-1], units, strict=False))

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,7 +11,10 @@ from kalmotion.errors import InputError
 
 SAMPLED_LINES = 400
 BLANKS = " "  # as a separator: any run of spaces and tabs
-MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "inf", "-inf"})
+MISSING = frozenset(
+    {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "inf", "-inf", "infinity", "-infinity"}
+    | {"#div/0!", "#value!", "#ref!", "#num!"}
+)
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eEdD][-+−]?\d+)?")
 _DATE, _CLOCK = (
     r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}",
@@ -40,7 +44,7 @@ def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 
 
 def kind_of(cell: str) -> str:
-    cell = cell.strip()
+    cell = unicodedata.normalize("NFKC", cell).strip()
     if cell.lower() in MISSING:
         return "-"
     if len(cell) > 40:
@@ -91,6 +95,9 @@ def _with_separator(lines: Sequence[str], separator: str) -> Layout | None:
         for row in rows
     ]
     first = next(at for at, row in enumerate(rows) if fits[at] and (row == common or any(fits[at + 1 : at + 2])))
+    # A first row with one bad cell is still a row, and no header.
+    while first and len(common) > 1 and len(rows[first - 1]) == len(common) and rows[first - 1][0] == common[0] != "t":
+        first -= 1
     following = [fit for fit, row in zip(fits[first:], rows[first:], strict=True) if row]
     if sum(following) < max(2, 0.6 * len(following)):
         return None
