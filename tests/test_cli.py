@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import kalmotion
+from kalmotion import examples
 from kalmotion.cli.main import main
 from simulate import epoch, inventory, misfit, recorded, response, saved, trace
 
@@ -50,6 +51,15 @@ def test_a_failure_exits_non_zero_with_its_reason(run, tmp_path, words, named):
     code, _, reason = run(*words)
     assert code == 1
     assert named in reason
+
+
+@pytest.mark.parametrize("name", examples.NAMES[1:])
+def test_each_other_example_runs_as_printed(run, tmp_path, name):
+    code, table, _ = run(*shlex.split(run("example", name)[1].splitlines()[-1])[1:])
+    result = json.loads((tmp_path / f"{name}-example/result/result.json").read_text())
+    assert (code, result["converged"]) == (0, True)
+    assert result["misfit"] < 0.01
+    assert "series.csv" in table
 
 
 def test_a_wrong_setting_is_named(run, monkeypatch):

@@ -4,12 +4,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
-__all__ = ["CorrectionResult", "InputError", "KalmotionError", "LimitError", "__version__", "correct", "save"]
+__all__ = [
+    "CorrectionResult",
+    "IdentificationResult",
+    "InputError",
+    "KalmotionError",
+    "LimitError",
+    "__version__",
+    "calibrate",
+    "correct",
+    "identify",
+    "save",
+]
 
 if TYPE_CHECKING:
     from kalmotion.errors import InputError, KalmotionError, LimitError
-    from kalmotion.operations.api import correct, save
+    from kalmotion.operations.api import calibrate, correct, identify, save
     from kalmotion.results.correction import CorrectionResult
+    from kalmotion.results.identification import IdentificationResult
 else:
 
     def __getattr__(name: str) -> object:

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self, TypeVar
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from kalmotion.errors import InputError, Value, describe, shorten
-from kalmotion.units import parse_unit
+from kalmotion.units import SAMPLE_BASES, parse_unit
 
 DEFAULT_PERIODS = tuple(float(f"{0.01 * 2000 ** (index / 99):.4g}") for index in range(100))
 
@@ -28,7 +28,7 @@ def _lower(value: object) -> object:
 
 def _sample_unit(text: str) -> str:
     unit = parse_unit(text)
-    if unit is None or unit.base in ("m", "m/s"):
+    if unit is None or unit.base not in SAMPLE_BASES:
         raise ValueError(f"{shorten(text)!r} is not one of counts, V, m/s2, cm/s2, gal and g")
     return text
 
@@ -37,6 +37,7 @@ Listed, AnyCase = BeforeValidator(_listed), BeforeValidator(_lower)
 Period = Annotated[float, Field(ge=0.001, le=1000, allow_inf_nan=False)]
 Damping = Annotated[float, Field(ge=0, lt=1, allow_inf_nan=False)]
 Corner = Annotated[float, Field(ge=0.002, le=10_000, allow_inf_nan=False)]
+Rate = Annotated[float, Field(gt=0, le=1e9, allow_inf_nan=False)]
 Format = Literal["json", "mseed", "sac", "csv", "at2"]
 
 
@@ -45,7 +46,7 @@ class CorrectionOptions(Value):
     """An instrument's id, such as samtac-17e. Without it, the response comes from metadata or the file's header."""
     units: Annotated[str, AfterValidator(_sample_unit)] | None = None
     """What the samples are in: counts, V, m/s2, cm/s2, gal or g. An acceleration alone means a flat response."""
-    sampling_rate: Annotated[float, Field(gt=0, le=1e9, allow_inf_nan=False)] | None = None
+    sampling_rate: Rate | None = None
     """In Hz, for a table that has no column of times."""
     method: Annotated[Literal["kalman", "bandpass", "white-noise"], AnyCase] = "kalman"
     """kalman (the smoother), bandpass (the conventional filter), or white-noise (the 1988 filter, which drifts)."""
@@ -79,6 +80,18 @@ class CorrectionOptions(Value):
         if self.highpass and self.lowpass and self.highpass >= self.lowpass:
             raise ValueError("highpass: it must be below lowpass")
         return self
+
+
+METHODS = {"building": ("likelihood", "coda")}
+
+
+class IdentificationOptions(Value):
+    method: Annotated[str, AnyCase] = "likelihood"
+    """likelihood, or a paper's own procedure: coda for a building."""
+    sampling_rate: Rate | None = None
+    """In Hz, for a table that has no column of times."""
+    series: bool = True
+    """Whether the result holds the time series."""
 
 
 def parse_options(model: type[Options], given: Mapping[str, object]) -> Options:

@@ -35,6 +35,7 @@ class Settings(BaseSettings):
     max_samples: PositiveInt = 20_000_000
     max_total_samples: PositiveInt = 100_000_000
     max_periods: PositiveInt = 2000
+    max_storeys: PositiveInt = 200
 
     @field_validator("api_keys")
     @classmethod

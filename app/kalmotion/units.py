@@ -7,7 +7,7 @@ from typing import Literal
 
 G = 9.80665  # m/s²
 
-Base = Literal["counts", "V", "m", "m/s", "m/s2"]
+Base = Literal["counts", "V", "m", "m/s", "m/s2", "N", "Pa", "strain"]
 
 _LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "in": 0.0254, "ft": 0.3048}
 _PER_TIME: dict[str, Base] = {"": "m", "/s": "m/s", "/s2": "m/s2", "/s/s": "m/s2", "/ss": "m/s2"}
@@ -16,6 +16,10 @@ _OTHERS: dict[str, tuple[Base, float]] = {
     **dict.fromkeys(["v", "volt", "volts"], ("V", 1.0)),
     "mv": ("V", 1e-3),
     "uv": ("V", 1e-6),
+    **{f"{prefix}n": ("N", factor) for prefix, factor in (("", 1.0), ("k", 1e3))},
+    **{f"{prefix}pa": ("Pa", factor) for prefix, factor in (("", 1.0), ("k", 1e3), ("m", 1e6))},
+    **dict.fromkeys(["strain", "m/m"], ("strain", 1.0)),
+    **dict.fromkeys(["microstrain", "ustrain", "uε", "um/m"], ("strain", 1e-6)),
     "gal": ("m/s2", 1e-2),
     "gals": ("m/s2", 1e-2),
     "ガル": ("m/s2", 1e-2),
@@ -37,6 +41,9 @@ class Unit:
 
     def __str__(self) -> str:
         return self.base if self.factor == 1 else f"{self.factor:g} {self.base}"
+
+
+SAMPLE_BASES = ("counts", "V", "m/s2")  # what an accelerogram can be in
 
 
 def parse_unit(text: str) -> Unit | None:

@@ -1,8 +1,9 @@
 """Results on the terminal. Ids and messages come from users' files, so none is read as markup or as a control code."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -11,6 +12,7 @@ from rich.table import Column, Table
 
 if TYPE_CHECKING:
     from kalmotion.results.correction import ChannelResult, CorrectionResult
+    from kalmotion.results.identification import IdentificationResult
 
 
 def say(text: str, *, error: bool = False) -> None:
@@ -60,6 +62,38 @@ def show_correction(result: "CorrectionResult") -> None:
         say(f"{code} ({', '.join(ids)}): {message}")
     for entry in result.skipped:
         say(f"Skipped {entry.source} ({entry.code}): {entry.message}", error=True)
+
+
+def show_identification(result: "IdentificationResult") -> None:
+    found = result.model_dump(exclude={"series", "windows", "history", "provenance", "floors"})
+    rows = [*_estimate_rows(found.pop("model"), ""), *_estimate_rows(found, "")]
+    for number, mode in enumerate(found.get("modes", [])[:10], 1):
+        rows += (
+            [f"mode {number} {name}", f"{mode[name]:.5g}", f"{mode[f'{name}_std']:.2g}", ""]
+            for name in ("frequency", "damping_ratio")
+        )
+    show_table(["unknown", "value", "std", "identifiable"], rows)
+    say(
+        f"{'Converged' if result.converged else 'Not converged'} after {result.iterations} iterations; misfit {result.misfit:.3g}."
+    )
+    for flag in result.flags:
+        say(f"{flag.code}: {flag.message}")
+
+
+def _estimate_rows(part: object, path: str) -> Iterator[list[str]]:
+    if isinstance(part, dict) and "identifiable" in part:
+        yield [path.lstrip("."), f"{part['value']:.5g}", f"{part['std']:.2g}", "yes" if part["identifiable"] else "no"]
+    elif isinstance(part, dict):
+        for name, inner in part.items():
+            yield from _estimate_rows(inner, f"{path}.{name}")
+    elif isinstance(part, list):
+        for at, inner in enumerate(part):
+            yield from _estimate_rows(inner, f"{path}[{at}]")
+
+
+def show_written(paths: Sequence[Path]) -> None:
+    others = ", ".join(path.name for path in paths[1:]) if len(paths) < 4 else f"{len(paths) - 1} more files"
+    say(f"Wrote {paths[0]}{' and ' * bool(others)}{others}.")
 
 
 def figure(value: float | None) -> str:

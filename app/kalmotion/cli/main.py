@@ -6,19 +6,24 @@ import sqlite3
 import sys
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from kalmotion import __version__, examples
-from kalmotion.cli.display import progress_bars, say, show_correction
+from kalmotion.cli.display import progress_bars, say, show_correction, show_identification, show_written
 from kalmotion.cli.flags import with_flags
 from kalmotion.errors import InputError, KalmotionError
-from kalmotion.options import CorrectionOptions
+from kalmotion.options import METHODS, CorrectionOptions, IdentificationOptions
+
+if TYPE_CHECKING:
+    from kalmotion.results.identification import IdentificationResult
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")]
+Setup = Annotated[Path, typer.Argument(help="A JSON or TOML file.")]
+Responses = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Tables, or waveforms and their metadata.")]
 
 
 def _version(wanted: bool) -> None:
@@ -57,7 +62,47 @@ def correct(
     result = api.correct(files, **options)
     written = api.save(result, output)
     show_correction(result)
-    say(f"Wrote {written[0]}" + (f" and {len(written) - 1} more files." if len(written) > 1 else "."))
+    show_written(written)
+
+
+@app.command()
+@with_flags(IdentificationOptions)
+def identify(
+    kind: Annotated[str, typer.Argument(help=f"One of: {', '.join(METHODS)}.")],
+    setup: Setup,
+    files: Responses,
+    output: Output = Path("identified"),
+    **options: object,
+) -> None:
+    """Identify a structure from its responses. Exits with 1 if the fit does not converge."""
+    from kalmotion.operations import api
+
+    _finish(api.identify(kind, setup, files, **options), output)
+
+
+@app.command()
+@with_flags(IdentificationOptions)
+def calibrate(
+    instrument: Annotated[str, typer.Argument(help="Its id, such as samtac-17e.")],
+    setup: Setup,
+    files: Responses,
+    output: Output = Path("calibrated"),
+    **options: object,
+) -> None:
+    """Fit an instrument to a table test, and write its definition as instrument.toml."""
+    from kalmotion.operations import api
+
+    _finish(api.calibrate(instrument, setup, files, **options), output)
+
+
+def _finish(result: "IdentificationResult", output: Path) -> None:
+    from kalmotion.operations import api
+
+    written = api.save(result, output)
+    show_identification(result)
+    show_written(written)
+    if not result.converged:
+        raise typer.Exit(1)
 
 
 @app.command()

@@ -8,7 +8,7 @@ from scipy import fft, signal
 
 from kalmotion.arrays import Floats
 from kalmotion.correction.series import integral
-from kalmotion.examples.case import Case
+from kalmotion.examples.case import Case, as_table
 from kalmotion.instruments.catalogue import load_catalogue
 from kalmotion.records.contents import Upload
 
@@ -29,16 +29,15 @@ def build() -> Case:
     output = fft.rfft(acceleration, size) * instrument.transfer().at(frequency) + noise * instrument.sensitivity
     volts = fft.irfft(output)[: time.size] + 0.004
 
-    recorded, truth = io.BytesIO(), io.BytesIO()
+    recorded = io.BytesIO()
     header = {"network": "XX", "station": "TABLE", "channel": "HNE", "sampling_rate": RATE}
     obspy.Trace(volts.astype(np.float32), header).write(recorded, "SAC")
-    columns = np.column_stack([time, integral(integral(acceleration, RATE), RATE)])
-    np.savetxt(truth, columns, "%.7g", ",", header="time (s),displacement (m)", comments="")
+    truth = {"time (s)": time, "displacement (m)": integral(integral(acceleration, RATE), RATE)}
     return Case(
         ("correct",),
         (Upload("table.sac", recorded.getvalue()),),
         {"instrument": "samtac-17e", "units": "V"},
-        Upload("true_displacement.csv", truth.getvalue()),
+        as_table("true_displacement.csv", truth),
     )
 
 

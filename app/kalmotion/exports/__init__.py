@@ -7,6 +7,7 @@ from kalmotion.exports import peer, seismic, tables
 from kalmotion.exports.files import File
 from kalmotion.options import Format
 from kalmotion.results.correction import CorrectionResult
+from kalmotion.results.identification import CalibrationResult, IdentificationResult
 
 _WRITERS: dict[Format, Callable[[CorrectionResult], Iterable[File]]] = {
     "mseed": seismic.miniseed_files,
@@ -23,3 +24,12 @@ def export_correction(result: CorrectionResult, file_format: Format) -> list[Fil
     if not all(channel.all_series() for channel in result.channels.values()):
         raise InputError("invalid_option", f"format={file_format} writes the time series. Leave out series=false.")
     return [*export_correction(result.without_series(), "json"), *_WRITERS[file_format](result)]
+
+
+def export_identification(result: IdentificationResult) -> list[File]:
+    files = [File("result.json", result.to_json(), "application/json")]
+    if result.series:
+        files.append(tables.fit_table(result.series))
+    if isinstance(result, CalibrationResult):
+        files.append(File("instrument.toml", result.definition.encode(), "text/plain"))
+    return files

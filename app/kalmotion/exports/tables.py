@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 import orjson
 
+from kalmotion.arrays import Floats
 from kalmotion.exports.files import File, safe_names
 from kalmotion.results.correction import (
     SERIES_UNITS,
@@ -17,6 +18,7 @@ from kalmotion.results.correction import (
     ResponseSpectrum,
     RotatedSpectrum,
 )
+from kalmotion.results.identification import FitSeries
 
 Row = Mapping[str, object]
 SUMMARY_COLUMNS = (
@@ -80,10 +82,22 @@ def _series_table(channel: ChannelResult, result: CorrectionResult) -> bytes:
     ]
     header = ",".join(["time (s)", *(f"{name} ({SERIES_UNITS[name]})" for name in series)])
     time = np.arange(series["acceleration"].size) / channel.sampling_rate
-    # orjson writes the shortest digits that read back exactly, and far faster than numpy.savetxt.
-    body = orjson.dumps(np.column_stack([time, *series.values()]), option=orjson.OPT_SERIALIZE_NUMPY)
     head = "".join(f"# {note}\n" for note in notes) + header + "\n"
-    return head.encode() + body[2:-2].replace(b"],[", b"\n") + b"\n"
+    return head.encode() + _numbers([time, *series.values()])
+
+
+def fit_table(series: FitSeries) -> File:
+    columns = {name: values for name, values in series if isinstance(values, np.ndarray)}
+    for kind, rows in (("measured", series.measured), ("fitted", series.fitted)):
+        columns |= {f"{name} {kind}": values for name, values in rows.items()}
+    return File("series.csv", lines([columns]) + _numbers(list(columns.values())), "text/csv")
+
+
+def _numbers(columns: Sequence[Floats]) -> bytes:
+    """orjson writes the shortest digits that read back exactly, and far faster than numpy.savetxt."""
+    return (
+        orjson.dumps(np.column_stack(columns), option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].replace(b"],[", b"\n") + b"\n"
+    )
 
 
 def _spectrum_rows(result: CorrectionResult) -> Iterator[Row]:

@@ -1,5 +1,6 @@
 """Instrument files: the shipped ones, and those in the user's folder."""
 
+import json
 import re
 import tomllib
 from collections.abc import Mapping
@@ -41,6 +42,18 @@ def read_definition(name: str, content: bytes) -> Instrument:
     if transfer.zeros.size > transfer.poles.size:
         raise invalid("stages: there are more zeros than poles; state the response to acceleration, with all its poles")
     return instrument
+
+
+def definition_text(instrument: Instrument) -> str:
+    """What `read_definition` reads. JSON's numbers, strings and lists are also TOML's."""
+
+    def lines(table: Mapping[str, object]) -> list[str]:
+        return [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in table.items()]
+
+    text = lines({"format_version": FORMAT_VERSION} | instrument.model_dump(exclude={"stages"}))
+    for stage in instrument.stages:
+        text += ["", "[[stages]]", *lines(stage.model_dump())]
+    return "\n".join([*text, ""])
 
 
 def load_catalogue(user_folder: Path | None = None) -> dict[str, Instrument]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from kalmotion.arrays import Complexes
 from kalmotion.errors import Flag, InputError, shorten
 from kalmotion.instruments.instrument import Instrument, OutputUnit
 from kalmotion.instruments.stages import MAX_ROOTS, Gain, PolesZeros, Stage, Transfer
-from kalmotion.units import parse_unit
+from kalmotion.units import SAMPLE_BASES, parse_unit
 
 FLAT_BAND = np.geomspace(0.3, 5, 9)  # Hz: every accelerometer is level here, and no seismometer or geophone
 FLAT_RANGE = 2.0
@@ -72,7 +73,7 @@ def _convert(stated: StatedResponse) -> _Converted:
         raise _no_response(f"its input unit {shorten(stated.input_unit)!r} is not a known unit of ground motion")
     if given.base not in _DERIVATIVES:
         raise _no_response(f"it starts from {given.base}, so the sensor's own stage is missing")
-    if recorded is None or recorded.base == "m" or recorded.base == "m/s":
+    if recorded is None or recorded.base not in SAMPLE_BASES:
         raise _no_response(f"its output unit {shorten(stated.output_unit)!r} is not counts, volts or an acceleration")
     zeros, poles = np.array(stated.zeros, complex), np.array(stated.poles + (0,) * _DERIVATIVES[given.base], complex)
     if max(zeros.size, poles.size) > MAX_ROOTS or not np.all(np.abs(np.r_[zeros, poles]) < 1e12):
@@ -93,7 +94,7 @@ def _convert(stated: StatedResponse) -> _Converted:
     if not sensitivities:
         raise _no_response("it gives no usable sensitivity")
     shape, doubts = _mended(np.r_[zeros[zeros != 0], np.zeros(at_origin)], poles[poles != 0])
-    return _Converted(recorded.base, shape, sensitivities, doubts)
+    return _Converted(cast(OutputUnit, recorded.base), shape, sensitivities, doubts)
 
 
 def _mended(zeros: Complexes, poles: Complexes) -> tuple[PolesZeros, tuple[str, ...]]:

@@ -1,16 +1,25 @@
 """The functions that `import kalmotion` offers."""
 
+import json
 import os
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from kalmotion.exports import export_correction
+from kalmotion.errors import InputError
+from kalmotion.exports import export_correction, export_identification
 from kalmotion.exports.files import write_files
+from kalmotion.instruments.catalogue import find_instrument, load_catalogue
 from kalmotion.operations.correction import correct_records
-from kalmotion.operations.inputs import Given, sources_from
+from kalmotion.operations.inputs import Given, read_upload, sources_from
+from kalmotion.operations.kinds import STRUCTURES, calibration_of
 from kalmotion.options import CorrectionOptions, parse_options
 from kalmotion.results.correction import CorrectionResult
+from kalmotion.results.identification import IdentificationResult
 from kalmotion.settings import load_settings
+from kalmotion.text import decode
+
+Setup = Mapping[str, object] | str | os.PathLike[str]
 
 
 def correct(*files: Given | Iterable[Given], **options: object) -> CorrectionResult:
@@ -23,7 +32,39 @@ def correct(*files: Given | Iterable[Given], **options: object) -> CorrectionRes
     return correct_records(sources_from(files), parse_options(CorrectionOptions, options), load_settings())
 
 
-def save(result: CorrectionResult, folder: str | os.PathLike[str], format: str | None = None) -> list[Path]:
-    """Write `result.json` into `folder`, with the files of `format`: by default, the one that the result names."""
+def identify(kind: str, setup: Setup, *files: Given | Iterable[Given], **options: object) -> IdentificationResult:
+    """Identify a structure, such as a "building", from its responses.
+
+    `setup` is a dict, or the path of a JSON or TOML file. `files` and `options` are as for `correct`; the options are
+    those of `POST /v1/identifications/{kind}`.
+    """
+    if kind not in STRUCTURES:
+        raise InputError("invalid_option", f"There is no kind {kind!r}. Use one of: {', '.join(STRUCTURES)}.")
+    return STRUCTURES[kind](_setup_text(setup), sources_from(files), options, load_settings())
+
+
+def calibrate(
+    instrument: str, setup: Setup, *files: Given | Iterable[Given], **options: object
+) -> IdentificationResult:
+    """Fit the constants of the instrument with this id to a table test. The rest is as for `identify`."""
+    settings = load_settings()
+    kind = calibration_of(find_instrument(load_catalogue(settings.instruments_dir), instrument))
+    return kind(_setup_text(setup), sources_from(files), options, settings)
+
+
+def save(
+    result: CorrectionResult | IdentificationResult, folder: str | os.PathLike[str], format: str | None = None
+) -> list[Path]:
+    """Write `result.json` into `folder`. A correction adds the files of `format`: by default, the one that it names."""
+    if isinstance(result, IdentificationResult):
+        return write_files(export_identification(result), Path(folder))
     chosen = parse_options(CorrectionOptions, {"format": format or result.provenance.options["format"]}).format
     return write_files(export_correction(result, chosen), Path(folder))
+
+
+def _setup_text(setup: Setup) -> str:
+    if isinstance(setup, Mapping):
+        return json.dumps(setup, default=lambda value: value.tolist() if hasattr(value, "tolist") else str(value))
+    return (
+        setup if isinstance(setup, str) and re.search(r"^\s*\{|\n", setup) else decode(read_upload(Path(setup)).content)
+    )

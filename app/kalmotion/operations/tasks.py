@@ -8,32 +8,53 @@ from kalmotion.examples import samtac
 from kalmotion.exports import export_correction
 from kalmotion.exports.files import File, as_one
 from kalmotion.exports.tables import Row, summary_row
+from kalmotion.instruments.catalogue import load_catalogue, read_definition
 from kalmotion.measures.rotation import directional_peaks
 from kalmotion.operations.correction import correct_records, correct_what_can_be
+from kalmotion.operations.kinds import STRUCTURES, Kind, calibration_of
 from kalmotion.options import CorrectionOptions, parse_options
 from kalmotion.records.contents import Upload
+from kalmotion.records.folder import instrument_file
 from kalmotion.records.reading import operators_files
 from kalmotion.settings import Settings
 
 
 @dataclass(frozen=True)
 class Task:
-    operation: str
+    operation: str  # its route, less /v1/
     uploads: tuple[Upload, ...]
     fields: dict[str, str]
     stored: tuple[Upload, ...] = ()  # from the operator's folders, for a worker that cannot see them
     sensor: str | None = None  # the one record that a batch wants from these files
 
 
-def check_task(task: Task) -> None:
+def check_task(task: Task, settings: Settings) -> None:
     """What can be refused without reading the files."""
-    parse_options(CorrectionOptions, task.fields)
+    if task.operation == "corrections":
+        parse_options(CorrectionOptions, task.fields)
+    else:
+        _kind(task, settings).checked(task.fields.get("setup"), _options(task))
 
 
 def run_task(task: Task, settings: Settings) -> File:
+    if task.operation != "corrections":
+        found = _kind(task, settings)(task.fields.get("setup"), task.uploads, _options(task), settings)
+        return File("result.json", found.to_json(), "application/json")
     options = parse_options(CorrectionOptions, task.fields)
     result = correct_records(task.uploads, options, settings, task.stored)
     return as_one(export_correction(result, options.format), f"corrected-{options.format}")
+
+
+def _kind(task: Task, settings: Settings) -> Kind:
+    group, name, *_ = task.operation.split("/")
+    if group == "identifications":
+        return STRUCTURES[name]
+    files = task.stored or instrument_file(settings.instruments_dir, name)
+    return calibration_of(read_definition(files[0].name, files[0].content) if files else load_catalogue()[name])
+
+
+def _options(task: Task) -> dict[str, str]:
+    return {name: value for name, value in task.fields.items() if name != "setup"}
 
 
 def correct_for_batch(task: Task, settings: Settings) -> tuple[list[Row], list[File]]:
@@ -46,6 +67,10 @@ def correct_for_batch(task: Task, settings: Settings) -> tuple[list[Row], list[F
 
 
 def self_contained(task: Task, settings: Settings) -> Task:
+    if task.operation.startswith("instruments/"):
+        return replace(task, stored=instrument_file(settings.instruments_dir, task.operation.split("/")[1]))
+    if task.operation != "corrections":
+        return task
     options = parse_options(CorrectionOptions, task.fields)
     return replace(task, stored=operators_files(task.uploads, options, settings))
 

@@ -38,6 +38,8 @@ class Waveform:
     instrument: Instrument | None = None
     orientation: Orientation = UNKNOWN
     flags: tuple[Flag, ...] = ()
+    from_table: bool = False
+    first_second: float = 0.0  # on a table's own time axis
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from kalmotion.errors import Flag, InputError
 from kalmotion.instruments.instrument import Instrument, flat_instrument
 from kalmotion.records.contents import Waveform
 from kalmotion.records.responses import Metadata
-from kalmotion.units import Unit
+from kalmotion.units import SAMPLE_BASES, Unit
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ def find_scaling(waveform: Waveform, metadata: Metadata, units: Unit | None, ins
         detail = f"Its file says that the samples are in {waveform.unit}, and `units` says {units}. Leave `units` out."
         raise InputError("conflicting_units", detail)
     unit = waveform.unit or units
-    if unit and unit.base in ("m", "m/s"):
+    if unit and unit.base not in SAMPLE_BASES:
         raise InputError("not_accelerometer", f"Its samples are in {unit}. Send the acceleration.")
     if instrument:
         if unit is None:

@@ -11,8 +11,10 @@ from starlette.requests import ClientDisconnect
 from kalmotion.errors import InputError, Value, shorten
 from kalmotion.records.contents import Upload
 from kalmotion.settings import Settings
+from kalmotion.text import decode
 
 MOST_FIELDS = 100
+LONGEST_SETUP = 1 << 20  # bytes, as for any other field
 LISTS = ("periods", "damping")  # may be repeated, as well as given with commas
 
 
@@ -28,6 +30,8 @@ async def read_form(request: Request, settings: Settings) -> tuple[tuple[Upload,
         for name, value in form.multi_items():
             if isinstance(value, str):
                 _add_field(fields, name, value)
+            elif name == "setup" and (value.size or 0) <= LONGEST_SETUP:
+                _add_field(fields, name, decode(await value.read()))
             elif name != "files":
                 raise InputError("unknown_option", f"A file came in the field {shorten(name)!r}. Send each in `files`.")
             elif value.filename or value.size:  # a browser sends one empty part when no file is chosen
@@ -39,7 +43,7 @@ async def read_form(request: Request, settings: Settings) -> tuple[tuple[Upload,
     return tuple(uploads), fields
 
 
-def form_schema(options: type[Value], files: str) -> dict[str, Any]:
+def form_schema(options: type[Value], files: str, setup: type[Value] | None = None) -> dict[str, Any]:
     """The request body of a route that takes `files` and `options`."""
     properties: dict[str, Any] = {
         "files": {"type": "array", "minItems": 1, "items": {"type": "string", "format": "binary"}, "description": files}
@@ -49,7 +53,15 @@ def form_schema(options: type[Value], files: str) -> dict[str, Any]:
         if plain.get("type") == "array":
             plain = {"type": "string", "description": plain["description"]}
         properties[name] = field.get("anyOf", [{}])[0] | plain
-    schema = {"type": "object", "required": ["files"], "properties": properties, "additionalProperties": False}
+    if setup:
+        about = f"JSON or TOML, as text or as a file, with the keys {', '.join(setup.model_fields)}."
+        properties["setup"] = {"type": "string", "description": about}
+    schema = {
+        "type": "object",
+        "required": ["files", *["setup"] * bool(setup)],
+        "properties": properties,
+        "additionalProperties": False,
+    }
     return {"requestBody": {"required": True, "content": {"multipart/form-data": {"schema": schema}}}}
 
 

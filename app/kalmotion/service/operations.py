@@ -8,11 +8,14 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Header, Request, Response
 
 from kalmotion.exports.files import File
+from kalmotion.instruments.instrument import flat_instrument
+from kalmotion.operations.kinds import STRUCTURES, Kind, calibration_of
 from kalmotion.operations.tasks import Task, check_task, run_task
-from kalmotion.options import CorrectionOptions
+from kalmotion.options import CorrectionOptions, IdentificationOptions
 from kalmotion.results.correction import CorrectionResult
 from kalmotion.service.access import Owner
 from kalmotion.service.forms import form_schema, read_form
+from kalmotion.service.instruments import Named
 from kalmotion.service.jobs.routes import Job
 from kalmotion.service.problems import documented
 from kalmotion.service.state import Service
@@ -60,7 +63,7 @@ class Submission:
 
     async def _task(self, operation: str) -> Task:
         task = Task(operation, *await read_form(self.request, self.service.settings))
-        check_task(task)
+        check_task(task, self.service.settings)
         return task
 
 
@@ -80,6 +83,34 @@ async def correct_records(submission: Submitted) -> Response:
     A file or a channel that cannot be used goes to `skipped`, and the others are corrected.
     """
     return await submission.answer("corrections")
+
+
+def _documented(kind: Kind) -> dict[str, Any]:
+    files = "The responses: tables, or waveform files with their metadata."
+    return {
+        "tags": ["Identification"],
+        "description": kind.summary,
+        "response_model": kind.result,
+        "responses": _RESPONSES | {200: {"description": "The fit."}},
+        "openapi_extra": form_schema(IdentificationOptions, files, kind.setup),
+    }
+
+
+def _add_route(kind: Kind) -> None:
+    @router.post(f"/identifications/{kind.name}", name=f"identify_{kind.name}", **_documented(kind))
+    async def identify(submission: Submitted) -> Response:
+        return await submission.answer(f"identifications/{kind.name}")
+
+
+for structure in STRUCTURES.values():
+    _add_route(structure)
+_CALIBRATION = _documented(calibration_of(flat_instrument("any")))
+_CALIBRATION["responses"] |= documented({404: "No instrument has this id."})
+
+
+@router.post("/instruments/{instrument_id}/calibrations", **_CALIBRATION)
+async def calibrate_instrument(instrument: Named, submission: Submitted) -> Response:
+    return await submission.answer(f"instruments/{instrument.id}/calibrations")
 
 
 def _download(file: File) -> Response:

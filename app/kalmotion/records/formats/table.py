@@ -60,6 +60,7 @@ def read(upload: Upload, allowance: Allowance) -> Iterator[Waveform | Gnss | Ski
         start_time += timedelta(seconds=time[order][0])
     flags: tuple[Flag, ...] = (truncation(upload.name, "ends in the middle of a row"),) if cells.cut_off else ()
     flags += (PROCESSED,) * header.title.startswith("# kalmotion")
+    first_second = 0.0 if time is None else float(time[order][0])
     names = [column.name for column in columns.values()]
     for at, column in columns.items():
         allowance.take(int(index[-1]) + 1 - index.size, upload.name, spanning=int(index[-1]) + 1)
@@ -67,7 +68,9 @@ def read(upload: Upload, allowance: Allowance) -> Iterator[Waveform | Gnss | Ski
         samples[index] = cells.numbers[at][order]
         name = column.name if column.name and names.count(column.name) == 1 else f"{column.name or 'column'} {at + 1}"
         pointing = Orientation.from_words(column.name)
-        yield Waveform(name, upload.stem, start_time, rate, samples, units[at], orientation=pointing, flags=flags)
+        yield Waveform(
+            name, upload.stem, start_time, rate, samples, units[at], None, pointing, flags, True, first_second
+        )
 
 
 def _take_time(columns: dict[int, Column], cells: Cells, *, rate_given: bool) -> tuple[Floats | None, datetime | None]:

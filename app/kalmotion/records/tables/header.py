@@ -21,7 +21,9 @@ SECONDS = {
 _TIME = re.compile(r"(?i)t|secs?|seconds|(\w*[ _])?(time|zeit|tiempo|temps|tempo)([ _]?\w*)|\w*(時間|時刻)")
 _INDEX = re.compile(r"(?i)|index|samples?|no\.?|n|#|番号|unnamed: 0")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[（]([^()\[\]]*)[)\]）]")
-_SUFFIXED = re.compile(r"(?i)(.+?)[_ /]((?:[cm]?m)(?:_s2|_s_s|/s\S*|ps2|s2|ss|_s)?|gal|m?g|counts|m?s|sec)")
+_SUFFIXED = re.compile(
+    r"(?i)(.+?)[_ /]((?:[cm]?m)(?:_s2|_s_s|/s\S*|ps2|s2|ss|_s)?|gal|m?g|counts|m?s|sec|microstrain|kn|[km]pa)"
+)
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ def read_header(lines: Sequence[str], layout: Layout) -> Header:
         rows[-1] = rows[-1][:width]  # columns that are named but empty
     if not rows or len(rows[-1]) != width or re.search(r"[:=]\s*\S", rows[-1][0] if width == 1 else ""):
         return Header(None, "\n".join(lines))
-    columns = tuple(_column(cell, unit) for cell, unit in zip(rows[-1], units, strict=False))
+    columns = tuple(column_named(cell, unit) for cell, unit in zip(rows[-1], units, strict=False))
     return Header(columns, "\n".join(lines[:-1]))
 
 
@@ -95,7 +97,7 @@ def _is_unit(cell: str) -> bool:
     return kind_of(bare) == "-" or bare.lower() in SECONDS or parse_unit(bare) is not None
 
 
-def _column(cell: str, unit: str) -> Column:
+def column_named(cell: str, unit: str = "") -> Column:
     if not unit and (found := _BRACKETED.fullmatch(cell[:200]) or _SUFFIXED.fullmatch(cell[:200])):
         column = Column(found[1], found[2].strip())
         if column.unit or column.is_time:

@@ -1,0 +1,1 @@
+"""Structures and instruments from their responses. A module for each gives its setup and its physics."""

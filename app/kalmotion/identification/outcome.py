@@ -1,0 +1,82 @@
+"""What every identification finds, whatever the structure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kalmotion.arrays import Floats
+from kalmotion.errors import Flag, Value
+from kalmotion.identification.setups import Parameters, Path, path_name
+from kalmotion.kalman.iteration import Solution
+
+POOR_FIT = 0.25
+
+
+class Estimate(Value):
+    value: float
+    std: float
+    identifiable: bool
+    """False where the data do not constrain it; `value` then depends on the start."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    parameters: Parameters
+    solution: Solution
+    measured: Floats  # a row a sensor
+    fitted: Floats
+
+    @property
+    def estimates(self) -> dict[Path, Estimate]:
+        return estimates_of(self.parameters, self.solution)
+
+    @property
+    def history(self) -> list[dict[str, float]]:
+        free = self.parameters.free
+        passes = (self.parameters.values(unknowns)[free].tolist() for unknowns in self.solution.history)
+        return [
+            {path_name(self.parameters.paths[at]): value for at, value in zip(free, values, strict=True)}
+            for values in passes
+        ]
+
+    @property
+    def misfit(self) -> float:
+        """Each sensor counts alike, whatever its unit."""
+        return float(
+            np.mean(np.sum((self.measured - self.fitted) ** 2, axis=1) / np.var(self.measured, axis=1))
+            / self.measured.shape[1]
+        )
+
+    @property
+    def flags(self) -> list[Flag]:
+        flags = []
+        if not self.solution.converged:
+            flags.append(
+                Flag(
+                    code="not_converged", message="The passes did not settle. Do not use the values; try other starts."
+                )
+            )
+        if self.solution.not_white:
+            message = f"The residuals are not white: {self.solution.not_white}. Each std is widened, but the model may be wrong."
+            flags.append(Flag(code="residuals_not_white", message=message))
+        if self.misfit > POOR_FIT:
+            message = (
+                f"The model leaves {self.misfit:.0%} of the readings unexplained. Check signs, units and positions."
+            )
+            flags.append(Flag(code="poor_fit", message=message))
+        if loose := [path_name(path) for path, found in self.estimates.items() if not found.identifiable]:
+            flags.append(Flag(code="not_identifiable", message=f"The data do not determine {_listed(loose)}."))
+        return flags
+
+
+def estimates_of(parameters: Parameters, solution: Solution) -> dict[Path, Estimate]:
+    values, spreads = parameters.values(solution.values), np.sqrt(np.abs(np.diag(solution.covariance)))
+    return {
+        parameters.paths[at]: Estimate(value=values[at], std=abs(values[at]) * spread, identifiable=bool(known))
+        for at, spread, known in zip(parameters.free, spreads, solution.identifiable, strict=False)
+    }
+
+
+def _listed(names: Sequence[str], most: int = 12) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

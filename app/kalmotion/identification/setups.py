@@ -1,0 +1,139 @@
+"""The convention of every setup: a number is known, {"start": x} is to be found, and {} leaves the start to us."""
+
+import json
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, TypeVar
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, Field, PlainValidator, ValidationError
+
+from kalmotion.arrays import Floats
+from kalmotion.errors import InputError, Value, describe, shorten
+from kalmotion.kalman.iteration import Start
+from kalmotion.units import Base, parse_unit
+
+Setup = TypeVar("Setup", bound=Value)
+Path = tuple[str | int, ...]
+Motion = Literal["displacement", "velocity", "acceleration"]
+
+BASES: dict[str, Base] = {
+    "displacement": "m",
+    "velocity": "m/s",
+    "acceleration": "m/s2",
+    "strain": "strain",
+    "force": "N",
+}
+SMALLEST, LARGEST = 1e-15, 1e15
+LOOSE = 5.0  # spread in the logarithm: a start says next to nothing
+
+
+class Unknown(Value):
+    start: float | None = None
+
+
+def _parameter(lowest: float) -> PlainValidator:
+    def validate(given: object) -> float | Unknown:
+        unknown = isinstance(given, Mapping) and given.keys() <= {"start"}
+        number = given.get("start", 1) if isinstance(given, Mapping) and unknown else given
+        if isinstance(number, bool) or not isinstance(number, int | float):
+            raise ValueError('give a number if it is known, and {"start": x} or {} if it is to be found')
+        if not (max(lowest, SMALLEST) if unknown and not lowest else lowest) <= number <= LARGEST:
+            raise ValueError(f"it must be {'positive and ' * (lowest >= 0)}finite")
+        return Unknown.model_validate(given) if unknown else float(number)
+
+    return PlainValidator(validate)
+
+
+def _known_unit(text: str) -> str:
+    if parse_unit(text) is None:
+        raise ValueError(f"{shorten(text)!r} is not a known unit")
+    return text
+
+
+Parameter = Annotated[float | Unknown, _parameter(SMALLEST)]
+ParameterOrZero = Annotated[float | Unknown, _parameter(0)]
+SignedParameter = Annotated[float | Unknown, _parameter(-LARGEST)]
+Positive = Annotated[float, Field(ge=SMALLEST, le=LARGEST, strict=True)]
+NotNegative = Annotated[float, Field(ge=0, le=LARGEST, strict=True)]
+
+
+class Source(Value):
+    """A channel of the files."""
+
+    channel: str
+    units: Annotated[str, AfterValidator(_known_unit)] | None = None
+    """For a file that does not say; a table is SI unless its heading does."""
+
+
+def parse_setup(model: type[Setup], given: str | Mapping[str, Any]) -> Setup:
+    """From JSON or TOML text, or from what they parse to."""
+    if isinstance(given, str):
+        kind, parse = ("JSON", json.loads) if given.lstrip().startswith("{") else ("TOML", tomllib.loads)
+        try:
+            given = parse(given)
+        except (ValueError, RecursionError) as error:
+            raise invalid(f"it is not valid {kind}: {shorten(str(error), 200)}") from error
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        raise invalid(describe(error)) from error
+
+
+def invalid(fault: str) -> InputError:
+    return InputError("invalid_setup", f"Correct the setup: {fault}.")
+
+
+def path_name(path: Path) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Some numbers of a setup, in the order that the physics wants them. The unknown ones are fitted as logarithms."""
+
+    paths: tuple[Path, ...]
+    given: tuple[float | Unknown, ...]
+
+    @classmethod
+    def of(cls, setup: BaseModel, paths: Sequence[Path]) -> "Parameters":
+        return cls(tuple(paths), tuple(_at(setup, path) for path in paths))
+
+    @property
+    def free(self) -> list[int]:
+        return [at for at, given in enumerate(self.given) if isinstance(given, Unknown)]
+
+    def start(self, defaults: Floats) -> Start:
+        """`defaults` stand in where the setup gives no start."""
+        starts = [abs(getattr(self.given[at], "start", None) or defaults[at]) for at in self.free]
+        return Start(np.log(starts), np.full(len(starts), LOOSE), np.ones(len(starts)))
+
+    def values(self, unknowns: Floats) -> Floats:
+        values = np.array([0.0 if isinstance(given, Unknown) else given for given in self.given])
+        values[self.free] = np.exp(unknowns[: len(self.free)])
+        return values
+
+
+def filled(setup: BaseModel, estimates: Mapping[Path, object]) -> dict[str, Any]:
+    """The setup again, with each unknown replaced."""
+
+    def copy(part: object, path: Path) -> Any:
+        if path in estimates:
+            return estimates[path]
+        if isinstance(part, BaseModel | Mapping):
+            return {name: copy(inner, (*path, name)) for name, inner in _items(part) if inner is not None}
+        return [copy(inner, (*path, at)) for at, inner in enumerate(part)] if isinstance(part, tuple | list) else part
+
+    result: dict[str, Any] = copy(setup, ())
+    return result
+
+
+def _items(part: BaseModel | Mapping[str, object]) -> Iterator[tuple[str, object]]:
+    return iter(part.items() if isinstance(part, Mapping) else part)
+
+
+def _at(part: Any, path: Path) -> Any:
+    for step in path:
+        part = getattr(part, step) if isinstance(part, BaseModel) and isinstance(step, str) else part[step]
+    return part

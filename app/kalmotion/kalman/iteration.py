@@ -1,0 +1,159 @@
+"""The estimator that every identification shares: a Kalman filter on the unknowns, with weighted global iteration.
+
+Each pass linearises the structure, filters the whole record in information form, and restarts from the estimate with
+its covariance times a weight. The weight keeps early steps short and fades as the data speak, so the passes end at
+the likelihood's maximum. The uncertainty comes from the curvature there, never from the reused covariance.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+from scipy import linalg
+
+from kalmotion import progress
+from kalmotion.arrays import Floats, Mask
+
+WEIGHT = 100.0
+MOST_PASSES = 70
+PASSES_A_STAGE = 8
+TOLERANCE = 0.005  # in log likelihood
+SMALLEST_STEP = 1e-7  # exact data have no noise for the tolerance to scale with
+LONGEST_STEP = 0.7  # of an unknown whose first spread is 1
+GROUPS = 16
+IDENTIFIABLE = 0.5  # the largest std, in the logarithm
+INCONSISTENT = 3.0  # the variance between parts of the data, over that which the noise explains
+
+
+@dataclass(frozen=True)
+class Block:
+    """Residuals of unit variance: readings less the model. The objective is half their squares plus `penalty`."""
+
+    residuals: Floats
+    slopes: Floats | None = None  # (residuals, unknowns): of the model
+    penalty: float = 0.0
+    penalty_slope: Floats | float = 0.0
+    separable: bool = True  # whether the fit can be tried without it
+
+
+class Problem(Protocol):
+    def adapt(self, unknowns: Floats, share: float) -> None:
+        """Estimate the noise from the residuals, and from now on use this share of the data."""
+
+    def blocks(self, unknowns: Floats, *, slopes: bool) -> Iterable[Block]:
+        """Neighbouring data come in one block, so that model error shows as disagreement between blocks."""
+
+    def whiteness(self, unknowns: Floats) -> str | None:
+        """How the residuals differ from white noise, if they do."""
+
+
+@dataclass(frozen=True)
+class Start:
+    values: Floats
+    spread: Floats  # of a loose prior, which holds only what the data leave free
+    reach: Floats  # how far the first step may go; infinite where the model is linear
+
+
+@dataclass(frozen=True)
+class Solution:
+    values: Floats
+    covariance: Floats
+    identifiable: Mask
+    converged: bool
+    history: list[Floats]
+    not_white: str | None
+
+    def doubted(self, by: Floats) -> "Solution":
+        """With a further possible error in the first unknowns."""
+        error = np.pad(by, (0, self.values.size - by.size))
+        covariance = self.covariance + np.outer(error, error)
+        return replace(self, covariance=covariance, identifiable=self.identifiable & (np.abs(error) < IDENTIFIABLE))
+
+    def std_of(self, slope: Floats) -> float:
+        """Of a function of the first unknowns, given its slope in them."""
+        return float(np.sqrt(max(slope @ self.covariance[: slope.size, : slope.size] @ slope, 0)))
+
+
+@dataclass(frozen=True)
+class _Pass:
+    objective: float
+    information: Floats  # (groups, unknowns, unknowns); the last group is never left out
+    pull: Floats  # (groups, unknowns)
+
+
+def estimate(problem: Problem, start: Start, stages: Sequence[float] = ()) -> Solution:
+    """`stages` are rising shares of the data to fit first: far from the truth, all of it locks onto a wrong cycle."""
+    values, history, converged = start.values, [], False
+    for stage, share in enumerate((*stages, 1.0)):
+        carried = np.diag(WEIGHT / start.reach**2)
+        for count in range(MOST_PASSES if share == 1 else PASSES_A_STAGE):
+            progress.report((stage + 1 - 0.8**count) / (len(stages) + 1))
+            problem.adapt(values, share)
+            found = _filter(problem, start, values)
+            information, pull = found.information.sum(axis=0), found.pull.sum(axis=0)
+            to_the_top = _solve(information, pull)
+            settled = pull @ to_the_top / 2 < TOLERANCE or np.abs(to_the_top / start.reach).max() < SMALLEST_STEP
+            if converged := bool(settled and count):
+                break
+            values, restraint = _step(problem, start, values, found, carried / WEIGHT)
+            carried = information + restraint
+            history.append(values)
+    not_white = problem.whiteness(values)
+    covariance = _covariance(found, widen=not_white is not None)
+    identifiable = np.sqrt(np.diag(covariance)) < np.minimum(IDENTIFIABLE * start.reach, start.spread / 3)
+    return Solution(values, covariance, identifiable, converged, history, not_white)
+
+
+def objective(problem: Problem, start: Start, values: Floats) -> float:
+    with np.errstate(all="ignore"):
+        total = sum(
+            block.residuals @ block.residuals / 2 + block.penalty for block in problem.blocks(values, slopes=False)
+        )
+    return float(total + np.sum(((values - start.values) / start.spread) ** 2) / 2)
+
+
+def _filter(problem: Problem, start: Start, values: Floats) -> _Pass:
+    information, pull = np.zeros((GROUPS + 1, values.size, values.size)), np.zeros((GROUPS + 1, values.size))
+    distance = (values - start.values) / start.spread
+    information[-1], pull[-1], total = np.diag(start.spread**-2), -distance / start.spread, distance @ distance / 2
+    for at, block in enumerate(problem.blocks(values, slopes=True)):
+        slopes, group = np.asarray(block.slopes), at % GROUPS if block.separable else -1
+        information[group] += slopes.T @ slopes
+        pull[group] += slopes.T @ block.residuals - block.penalty_slope
+        total += block.residuals @ block.residuals / 2 + block.penalty
+    return _Pass(float(total), information, pull)
+
+
+def _step(problem: Problem, start: Start, values: Floats, found: _Pass, restraint: Floats) -> tuple[Floats, Floats]:
+    """The filter's update. Where the linearisation fails, the estimate is trusted more and the update tried again."""
+    information, pull = found.information.sum(axis=0), found.pull.sum(axis=0)
+    stiffening = np.diag(start.reach**-2.0)
+    for attempt in range(12):
+        step = _solve(information + restraint, pull)
+        if np.abs(step / start.reach).max() <= LONGEST_STEP:
+            if objective(problem, start, values + step) <= found.objective:
+                return values + step, restraint
+            stiffening = np.maximum(stiffening, np.diag(np.isfinite(start.reach) * np.diag(information)) * 1e-5)
+        restraint = restraint + stiffening * 8**attempt
+    return values, restraint
+
+
+def _covariance(found: _Pass, *, widen: bool) -> Floats:
+    """From the curvature; or from leaving out each group in turn, where that shows more doubt than noise explains."""
+    information = found.information.sum(axis=0)
+    covariance = _solve(information, np.eye(len(information)))
+    shifts = np.array(
+        [_solve(information - part, pull) for part, pull in zip(found.information[:-1], found.pull[:-1], strict=True)]
+    )
+    between = shifts.T @ shifts
+    doubtful = widen or bool(np.any(np.diag(between) > INCONSISTENT * np.diag(covariance)))
+    return covariance + between if doubtful else covariance
+
+
+def _solve(matrix: Floats, right: Floats) -> Floats:
+    """Scaled first, since the unknowns may be known to very different precision."""
+    scale = np.maximum(np.diag(matrix), 1e-300) ** -0.5
+    values, vectors = linalg.eigh(matrix * np.outer(scale, scale), check_finite=False)
+    solution: Floats = (vectors * scale[:, None] / np.maximum(values, 1e-14)) @ ((vectors * scale[:, None]).T @ right)
+    return solution

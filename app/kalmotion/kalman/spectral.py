@@ -1,0 +1,194 @@
+"""A linear structure under one input that is never known exactly, fitted line by line in frequency.
+
+    readings = forced response * input + free response * (state at the start less that at the end) + noise
+
+That is exact for band-limited samples, where any time step would not be. A sensor on the input is one more sensor,
+with noise of its own. Each sensor's noise is a smooth spectrum, so frequencies where the model fails count for less.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import fft, ndimage
+
+from kalmotion.arrays import Complexes, Floats, Indices
+from kalmotion.kalman.iteration import GROUPS, Block, Start
+from kalmotion.kalman.noise_spectra import EXACT, NoiseSpectra
+from kalmotion.kalman.unknown_input import InputPrior, fit_variance, spline_basis
+
+NOISE_ROUNDS = 3
+BLOCK_NUMBERS = 2_000_000  # slopes that are held at once
+LEAST_SIGNAL = 0.15  # a line's share of signal, below which it only adds noise
+COLOURED = 10.0  # highest over lowest noise level
+LOOSE = 5.0  # spread of what only the data can tell
+
+
+class Responses(Protocol):
+    forced: Complexes  # (lines, sensors)
+    free: Complexes  # (lines, sensors, states)
+
+    def slopes(self, drive: Complexes, states: Floats) -> Complexes:
+        """Of forced * drive + free @ states, in each unknown: (lines, sensors, unknowns)."""
+
+
+class Structure(Protocol):
+    def responses(self, unknowns: Floats, s: Complexes) -> Responses: ...
+
+
+@dataclass(frozen=True)
+class Explained:
+    """Some lines, by the input that fits each best."""
+
+    responses: Responses
+    weights: Floats  # (lines, sensors): one over the noise's standard deviation
+    drive: Complexes
+    precision: Floats  # of the drive
+    left: Complexes  # (lines, sensors): what it leaves, weighted
+
+
+class SpectralProblem:
+    """The unknowns are the structure's, the free states, a constant for each sensor, and the input's spectrum."""
+
+    def __init__(
+        self,
+        structure: Structure,
+        own: Start,
+        readings: Floats,
+        rate: float,
+        band: tuple[float, float],
+        *,
+        driven: bool,
+    ) -> None:
+        """`readings` has a row a sensor. Unless one is on the input (`driven`), its smoothness and fading count."""
+        self.structure, self.samples, self.rate, self.count = structure, readings.shape[1], rate, own.values.size
+        self.frequency = fft.rfftfreq(self.samples, 1 / rate)
+        self.spectra = fft.rfft(readings).T  # line 0, the sensors' offsets, is never used
+        self.lines = np.flatnonzero(
+            (self.frequency > band[0]) & (self.frequency <= band[1]) & (self.frequency < rate / 2)
+        )
+        power = np.abs(self.spectra[self.lines]) ** 2
+        self._size = np.sqrt(np.median(power, axis=0) + EXACT * power.mean(axis=0))
+        self.noise = NoiseSpectra(self.lines, power)
+        self._signal, self._used = np.ones(self.lines.size), np.arange(self.lines.size)
+
+        responses = structure.responses(own.values, self._s(self.lines[:: max(1, self.lines.size // 50)]))
+        # Each free state is measured by the size at which it would be as large as the readings.
+        self._state_size = 1 / np.maximum(
+            np.median(np.abs(responses.free) / self._size[:, None], axis=0).max(axis=0), 1e-300
+        )
+        self._prior = None if driven else InputPrior(self.samples, self.lines)
+        linear, smooth = self._state_size.size + len(readings), 0 if self._prior is None else self._prior.terms
+        self._states = slice(self.count, self.count + self._state_size.size)
+        self._constants, self._shape = slice(self._states.stop, self.count + linear), slice(self.count + linear, None)
+        self.start = Start(
+            np.r_[own.values, np.zeros(linear + smooth)],
+            np.r_[own.spread, np.full(linear, LOOSE**2), np.full(smooth, LOOSE)],
+            np.r_[own.reach, np.full(linear, np.inf), np.full(smooth, 3.0)],
+        )
+
+    def explain(self, unknowns: Floats, lines: Indices) -> Explained:
+        responses = self.structure.responses(unknowns[: self.count], self._s(lines))
+        weights = self.noise.at(lines) ** -0.5
+        readings = self.spectra[lines] - self.transient(unknowns, responses)
+        return Explained(responses, weights, *_best_drive(responses.forced * weights, readings * weights))
+
+    def states(self, unknowns: Floats) -> Floats:
+        return unknowns[self._states] * self._state_size
+
+    def transient(self, unknowns: Floats, responses: Responses) -> Complexes:
+        return responses.free @ self.states(unknowns) + unknowns[self._constants] * self._size
+
+    def chunks(self, lines: Indices, least: int = 1) -> list[Indices]:
+        numbers = lines.size * max(self.spectra.shape[1], self._state_size.size) * self.start.values.size
+        return np.array_split(lines, min(lines.size, max(least, numbers // BLOCK_NUMBERS + 1)))
+
+    def adapt(self, unknowns: Floats, share: float) -> None:
+        parts = []
+        for lines in self.chunks(self.lines):
+            responses = self.structure.responses(unknowns[: self.count], self._s(lines))
+            parts.append((responses.forced, self.spectra[lines] - self.transient(unknowns, responses)))
+        forced, readings = (np.concatenate(each) for each in zip(*parts, strict=True))
+        for _ in range(NOISE_ROUNDS if readings.shape[1] > 1 else 0):
+            weights = self.noise.at(self.lines) ** -0.5
+            _, precision, left = _best_drive(forced * weights, readings * weights)
+            self.noise.refit(np.abs(left) ** 2, np.abs(forced * weights) ** 2 / precision[:, None])
+        weights = self.noise.at(self.lines) ** -0.5
+        drive, precision, _ = _best_drive(forced * weights, readings * weights)
+        power = ndimage.uniform_filter1d(np.abs(drive) ** 2 * precision, 9)
+        self._signal = np.clip(1 - 1.5 / np.maximum(power, 1e-300), 0, 1)
+        if np.sum(self._signal > LEAST_SIGNAL) <= 2 * self.count + GROUPS:
+            self._signal[:] = 1
+        self._used = np.flatnonzero(self._signal > LEAST_SIGNAL)
+        if self._prior:
+            self._prior.adapt(drive, 1 / precision, unknowns[self._shape], self._used)
+
+    def blocks(self, unknowns: Floats, *, slopes: bool) -> Iterator[Block]:
+        drives, drive_slopes = [], []
+        for chunk in self.chunks(self._used):
+            found, weight = self.explain(unknowns, self.lines[chunk]), np.sqrt(2 * self._signal[chunk, None])
+            drives.append((found.drive, found.precision))
+            if not slopes:
+                yield Block((found.left * weight).ravel().view(float))
+                continue
+            of_readings, *of_drive = self.slopes(unknowns, found)
+            drive_slopes.append(of_drive)
+            left, of_readings = found.left * weight, of_readings * weight[..., None]
+            for part, rows in zip(np.array_split(left, GROUPS), np.array_split(of_readings, GROUPS), strict=True):
+                part, rows = part.ravel(), rows.reshape(-1, unknowns.size)
+                yield Block(np.concatenate([part.real, part.imag]), np.concatenate([rows.real, rows.imag]))
+        if self._prior:
+            drive, precision = (np.concatenate(each) for each in zip(*drives, strict=True))
+            rates = [np.concatenate(each) for each in zip(*drive_slopes, strict=True)]
+            yield self._prior.block(drive, precision, unknowns[self._shape], *rates)
+
+    def slopes(self, unknowns: Floats, found: Explained) -> tuple[Complexes, Complexes, Floats]:
+        """Of what the best input leaves (with the model's sign), of that input, and of its log precision."""
+        lines, sensors = found.left.shape
+        responses, weights = found.responses, found.weights[..., None]
+        of_model = np.zeros((lines, sensors, unknowns.size), complex)
+        of_model[..., : self.count] = responses.slopes(found.drive, self.states(unknowns))
+        of_model[..., self._states] = responses.free * self._state_size
+        of_model[..., self._constants] = np.diag(self._size)
+        of_model *= weights
+        forced, precision = responses.forced * found.weights, found.precision[:, None]
+        of_forced = responses.slopes(np.ones(lines, complex), 0 * self._state_size) * weights
+        absorbed = (forced.conj()[:, None] @ of_model)[:, 0] / precision
+        turned = (found.left[:, None] @ of_forced.conj())[:, 0] / precision
+        of_precision = np.zeros((lines, unknowns.size))
+        of_precision[:, : self.count] = 2 * (forced.conj()[:, None] @ of_forced)[:, 0].real / precision
+        of_model -= forced[..., None] * absorbed[:, None]
+        absorbed[:, : self.count] -= turned
+        return of_model, -absorbed, of_precision
+
+    def unexplained(self) -> float:
+        """The noise's share in the power of the worst sensor."""
+        return float(
+            np.max(self.noise.at(self.lines).sum(axis=0) / np.sum(np.abs(self.spectra[self.lines]) ** 2, axis=0))
+        )
+
+    def deviance(self, unknowns: Floats) -> float:
+        """For choosing between fits of the same readings: the log determinant of their covariance."""
+        total = float(np.log(self.noise.at(self.lines)).sum())
+        parts = [
+            (found.drive, found.precision) for found in (self.explain(unknowns, at) for at in self.chunks(self.lines))
+        ]
+        drive, precision = (np.concatenate(each) for each in zip(*parts, strict=True))
+        spectrum = fit_variance(drive, 1 / precision, self.lines, self.samples, spline_basis(self.lines)).spectrum
+        return total + float(np.sum(np.log1p(spectrum * precision) + np.abs(drive) ** 2 / (spectrum + 1 / precision)))
+
+    def whiteness(self, unknowns: Floats) -> str | None:
+        return (
+            f"their spectrum varies by a factor of {spread:.3g}" if (spread := self.noise.spread) > COLOURED else None
+        )
+
+    def _s(self, lines: Indices) -> Complexes:
+        return 2j * np.pi * self.frequency[lines]
+
+
+def _best_drive(forced: Complexes, readings: Complexes) -> tuple[Complexes, Floats, Complexes]:
+    """For readings of unit noise: the input that fits each line best, its precision, and what it leaves."""
+    precision = np.sum(forced.real**2 + forced.imag**2, axis=1) + 1e-300
+    drive = np.vecdot(forced, readings) / precision
+    return drive, precision, readings - forced * drive[:, None]

@@ -1,0 +1,60 @@
+"""The kinds of identification, and the one way in to all of them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from kalmotion.errors import InputError, Value, shorten
+from kalmotion.identification.building.setup import BuildingSetup
+from kalmotion.identification.calibration import CalibrationSetup
+from kalmotion.identification.setups import parse_setup
+from kalmotion.instruments.instrument import Instrument
+from kalmotion.operations.building import identify_building
+from kalmotion.operations.identification import Request, calibrate_instrument
+from kalmotion.options import METHODS, IdentificationOptions, parse_options
+from kalmotion.records.gathering import Source
+from kalmotion.results.identification import BuildingResult, CalibrationResult, IdentificationResult
+from kalmotion.settings import Settings
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    setup: type[Value]
+    result: type[IdentificationResult]
+    run: Callable[[Any, Request], IdentificationResult]
+    summary: str
+
+    def checked(self, setup_text: str | None, fields: Mapping[str, object]) -> tuple[Value, IdentificationOptions]:
+        options, methods = parse_options(IdentificationOptions, fields), METHODS.get(self.name, ("likelihood",))
+        if options.method not in methods:
+            raise InputError(
+                "invalid_option", f"There is no method {shorten(options.method)!r} here. Use {' or '.join(methods)}."
+            )
+        if not setup_text:
+            raise InputError("invalid_setup", "No setup was sent. Put its JSON or TOML in the field `setup`.")
+        return parse_setup(self.setup, setup_text), options
+
+    def __call__(
+        self, setup_text: str | None, sources: Sequence[Source], fields: Mapping[str, object], settings: Settings
+    ) -> IdentificationResult:
+        setup, options = self.checked(setup_text, fields)
+        return self.run(setup, Request(setup_text or "", sources, options, settings))
+
+
+_STRUCTURES = (
+    Kind(
+        "building",
+        BuildingSetup,
+        BuildingResult,
+        identify_building,
+        "Storey stiffness and damping, the modes, and the input.",
+    ),
+)
+STRUCTURES = {kind.name: kind for kind in _STRUCTURES}
+
+
+def calibration_of(instrument: Instrument) -> Kind:
+    summary = "Fit an instrument's constants to a reference motion, and say which of them the test determines."
+    return Kind("calibration", CalibrationSetup, CalibrationResult, partial(calibrate_instrument, instrument), summary)

@@ -1,0 +1,85 @@
+"""The results of identifications. Every number is SI."""
+
+from datetime import datetime
+from typing import Any
+
+from kalmotion.errors import Flag, Value
+from kalmotion.identification.outcome import Estimate
+from kalmotion.results.base import Array, Provenance, Result, absent
+
+
+class FitSeries(Value):
+    time: Array
+    measured: dict[str, Array]
+    """By channel, as it was fitted."""
+    fitted: dict[str, Array]
+
+
+class IdentificationResult(Result):
+    model: dict[str, Any]
+    """The setup again, each unknown replaced by its `value`, `std` and `identifiable`."""
+    converged: bool
+    iterations: int
+    history: list[dict[str, float]]
+    """The unknowns after each global iteration, by their paths."""
+    misfit: float
+    """Squared residuals over squared readings, each sensor counting alike."""
+    start_time: datetime | None
+    """Of the first sample, where the files give one."""
+    series: FitSeries | None = absent()
+    flags: tuple[Flag, ...]
+    provenance: Provenance
+
+
+class Mode(Value):
+    frequency: float
+    frequency_std: float
+    damping_ratio: float
+    damping_ratio_std: float
+    shape: Array
+    """From floor 1 up, with a peak of 1."""
+
+
+class FloorMotion(Value):
+    """Of a floor, with a sensor or without, and of the storey below it."""
+
+    floor: int
+    peak_drift: float
+    """m, between this floor and the one below."""
+    peak_displacement: float
+    peak_acceleration: float
+    displacement: Array | None = absent()
+    """Relative to the ground."""
+    acceleration: Array | None = absent()
+    """Absolute."""
+
+
+class WindowFit(Value):
+    begin: float
+    end: float
+    converged: bool
+    stiffness: list[Estimate | None]
+    """By storey; null for one that the setup holds."""
+
+
+class BuildingSeries(FitSeries):
+    ground_acceleration: Array | None = absent()
+    ground_acceleration_std: Array | None = absent()
+    force: Array | None = absent()
+    force_std: Array | None = absent()
+
+
+class BuildingResult(IdentificationResult):
+    series: BuildingSeries | None = absent()
+    modes: list[Mode]
+    floors: list[FloorMotion]
+    windows: list[WindowFit] | None = absent()
+
+
+class CalibrationResult(IdentificationResult):
+    sensitivity: Estimate
+    """Output per m/s², signed."""
+    slow_poles: list[Estimate]
+    """Corners of the high-pass stages, in rad/s."""
+    definition: str
+    """The text of an instrument file."""

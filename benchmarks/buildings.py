@@ -1,0 +1,120 @@
+"""Buildings: whether the intervals hold, speed beside a plain NumPy filter, memory, and real structures.
+
+python benchmarks/buildings.py [FOLDER of real structures]
+"""
+
+import sys
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+from scipy import linalg, signal
+
+import kalmotion
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from buildings import FIVE, RATE, THREE, accelerometers, case, earthquake, found, respond, table
+from simulate import misfit
+
+DRAWS = 100
+
+
+def intervals() -> None:
+    plans = {
+        "base and three of five floors": (FIVE, accelerometers(0, 1, 3, 5)),
+        "three displacements, input unknown": (THREE, [(floor, "displacement") for floor in (1, 2, 3)]),
+        "three accelerometers, input unknown": (THREE, accelerometers(1, 2, 3)),
+    }
+    for name, (building, sensors) in plans.items():
+        response, inside = respond(*building, earthquake())[0], []
+        for seed in range(DRAWS):
+            setup, columns = case(building[0], response, sensors, seed=seed)
+            result = kalmotion.identify("building", setup, table(columns), series=False)
+            truths = zip(("stiffness", "damping"), building[1:], strict=True)
+            inside += [np.abs(found(result, key) - truth) < 1.96 * found(result, key, "std") for key, truth in truths]
+        print(f"{name}: the 95% intervals hold {np.mean(inside):.1%}")
+
+
+def plain_filter(readings: np.ndarray, ground: np.ndarray, start: tuple[float, float], passes: int = 5) -> np.ndarray:
+    """The paper's iteration as one would first write it, with weight 20. It is given the ground and the noise."""
+    floors, drift = 5, np.eye(5) - np.eye(5, k=-1)
+    unknowns, doubt = np.log(np.repeat(start, floors)), np.eye(10) / 4
+    for _ in range(passes):
+        state, covariance = np.r_[np.zeros(10), unknowns], linalg.block_diag(1e-12 * np.eye(10), doubt)
+        for reading, drive in zip(readings, (ground + np.roll(ground, -1)) / 2, strict=True):
+            values = np.exp(state[10:]).reshape(2, 1, floors) * drift.T / FIVE[0][:, None]
+            sensed = -np.hstack([*(values @ drift), *(values * (state[:10].reshape(2, -1) @ drift.T)[:, None])])
+            surprise = sensed @ covariance @ sensed.T + np.diag(4e-4 * readings.var(axis=0)[0] * np.ones(floors))
+            gain = covariance @ sensed.T @ np.linalg.inv(surprise)
+            state = state + gain @ (reading - sensed[:, :10] @ state[:10])
+            covariance = (np.eye(20) - gain @ sensed) @ covariance
+            slope = np.zeros((21, 21))
+            slope[:5, 5:10], slope[5:10, :20], slope[5:10, 20] = np.eye(5), sensed, -1
+            step = linalg.expm(slope / RATE)
+            state[:10] = step[:10, :10] @ state[:10] + step[:10, 20] * drive
+            covariance = step[:20, :20] @ covariance @ step[:20, :20].T
+        unknowns, doubt = state[10:], 20 * covariance[10:, 10:]
+    return np.exp(unknowns[:floors])
+
+
+def speed() -> None:
+    start, ground = (5e8, 4e6), earthquake(40, 25)
+    setup, columns = case(FIVE[0], respond(*FIVE, ground)[0], accelerometers(*range(6)), start=start)
+    content, times = table(columns), [time.perf_counter()]
+    ours = found(kalmotion.identify("building", setup, content), "stiffness")
+    times.append(time.perf_counter())
+    theirs = plain_filter(np.array(list(columns.values()))[1:].T, columns["a0"], start)
+    seconds = np.diff([*times, time.perf_counter()])
+    errors = [np.abs(each / FIVE[1] - 1).max() for each in (ours, theirs)]
+    print(
+        "five storeys: {:.2f} s against {:.2f} s, ratio {:.3f}; worst stiffness {:.2%} against {:.2%}".format(
+            *seconds, seconds[0] / seconds[1], *errors
+        )
+    )
+
+    tall = np.full(20, 4e5), np.linspace(1.5e9, 6e8, 20), np.linspace(8e6, 3e6, 20)
+    setup, columns = case(tall[0], respond(*tall, ground)[0], accelerometers(*range(21)))
+    content = table(columns)
+    tracemalloc.start()
+    began, result = time.perf_counter(), kalmotion.identify("building", setup, content)
+    seconds, peak = time.perf_counter() - began, tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    print(
+        f"20 storeys: {seconds:.1f} s, {peak:.0f} MB allocated at most; worst stiffness {np.abs(found(result, 'stiffness') / tall[1] - 1).max():.2%}"
+    )
+
+
+def real(folder: Path) -> None:
+    def fit(name: str, masses: list[float], sensors: dict[str, int], **more: object) -> kalmotion.IdentificationResult:
+        setup = {
+            "storeys": [{"mass": mass, "stiffness": {}, "damping": {}} for mass in masses],
+            "sensors": [{"channel": key, "floor": floor, "quantity": "acceleration"} for key, floor in sensors.items()],
+        }
+        result = kalmotion.identify("building", setup | more, folder / f"{name}.csv")
+        modes, flags = [round(mode.frequency, 2) for mode in result.modes], [flag.code for flag in result.flags]
+        print(f"{name}, floors {list(sensors.values())}: {modes} Hz, misfit {result.misfit:.2f}, {flags}")
+        return result
+
+    floors = {f"floor{floor}_m_s2": floor for floor in range(1, 6)}
+    three = dict(list(floors.items())[:3])
+    for name, masses, top in (("frame_flexible", [0.16, 0.16, 0.142], 8), ("frame_stiff", [0.234, 0.234, 0.179], 16)):
+        base = fit(name, masses, {"base_m_s2": 0} | three).series.measured["base_m_s2"]
+        band = signal.butter(4, [0.5, top], "band", fs=120, output="sos")
+        pair = signal.sosfiltfilt(band, [fit(name, masses, three).series.ground_acceleration, base])
+        print(f"  the base from the floors alone, 0.5-{top} Hz: error {misfit(*pair):.2f}")
+    for floor in (4, 5):
+        fit(
+            "tower_shaker",
+            [19_366] * 5,
+            floors,
+            force={"channel": "hmd_acc_m_s2", "floor": floor, "scale": -1500},
+            band=[0.2, 8],
+        )
+
+
+if __name__ == "__main__":
+    speed()
+    if len(sys.argv) > 1:
+        real(Path(sys.argv[1]))
+    intervals()

@@ -1,0 +1,148 @@
+import json
+
+import numpy as np
+import pytest
+
+import kalmotion
+from buildings import FINE, FIVE, THREE, accelerometers, case, earthquake, found, noisy, respond, table
+from kalmotion import InputError
+from simulate import START, epoch, flags, misfit, stationxml, trace
+
+GROUND = earthquake()
+RESPONSE, _ = respond(*THREE, GROUND)
+
+
+def identify(setup, columns, **options):
+    return kalmotion.identify("building", setup, table(columns), **options)
+
+
+@pytest.mark.parametrize(
+    ("sensors", "tolerance"),
+    [
+        (accelerometers(0, 3), 0.01),
+        ([(1, "displacement"), (2, "velocity"), (3, "acceleration")], 0.01),
+        ([(0, "acceleration"), (2, "displacement")], 0.05),
+        (accelerometers(1, 2, 3), 0.1),
+    ],
+)
+def test_any_mix_of_sensors_with_offsets_and_no_starts(sensors, tolerance):
+    setup, columns = case(THREE[0], RESPONSE, sensors, share=0.01)
+    result = identify(setup, {name: values + 3 * values.std() for name, values in columns.items()})
+    assert result.converged
+    assert found(result, "stiffness") == pytest.approx(THREE[1], rel=tolerance)
+    assert [mode.frequency for mode in result.modes] == pytest.approx([3.25, 7.62, 12.62], rel=tolerance)
+    drifts = np.abs(np.diff(RESPONSE["displacement"], axis=0)).max(axis=1)
+    assert [floor.peak_drift for floor in result.floors] == pytest.approx(drifts, rel=tolerance + 0.02)
+    assert misfit(result.floors[0].acceleration, RESPONSE["acceleration"][1]) < 0.1
+    error = np.abs(result.series.ground_acceleration - GROUND[::FINE])
+    assert np.mean(error < 1.96 * result.series.ground_acceleration_std) > 0.85
+
+
+def test_a_known_force_on_a_record_cut_from_the_middle():
+    force = earthquake(30, 29)
+    response, rng = respond(*THREE, force, pushed=2)[0], np.random.default_rng(0)
+    setup, columns = case(THREE[0], response, [(1, "acceleration"), (2, "acceleration"), (3, "displacement")])
+    columns = {
+        name: values[600:1800]
+        for name, values in (columns | {"jack (kN)": noisy(force[::FINE], 0.02, rng) / 1000}).items()
+    }
+    result = identify(setup | {"force": {"channel": "jack", "floor": 2}}, columns)
+    assert found(result, "stiffness") == pytest.approx(THREE[1], rel=0.01)
+    assert found(result, "damping") == pytest.approx(THREE[2], rel=0.1)
+    assert misfit(result.series.force, force[::FINE][600:1800]) < 0.05
+
+
+def test_the_intervals_hold_the_truth():
+    inside = []
+    for seed in range(15):
+        result = identify(*case(THREE[0], RESPONSE, accelerometers(0, 1, 3), 0.05, seed), series=False)
+        for name, truth in zip(("stiffness", "damping"), THREE[1:], strict=True):
+            inside += list(np.abs(found(result, name) - truth) < 1.96 * found(result, name, "std"))
+    assert 0.85 <= np.mean(inside) < 1
+
+
+def test_what_one_sensor_cannot_tell_is_not_identifiable():
+    slow = np.convolve(GROUND, np.hanning(600), "same")
+    result = identify(*case(THREE[0], respond(*THREE, slow)[0], [(0, "acceleration"), (3, "acceleration")], 0.1))
+    assert not found(result, "damping", "identifiable").all()
+    assert "not_identifiable" in flags(result)
+
+
+def test_a_wrong_model_is_flagged():
+    setup, columns = case(THREE[0], respond(*FIVE, GROUND)[0], accelerometers(0, 1, 2, 3))
+    assert "residuals_not_white" in flags(identify(setup, columns))
+
+
+@pytest.mark.parametrize("loss", [0.2, 0])
+def test_windows_find_a_loss_in_one_storey_and_none_where_there_is_none(loss):
+    ground = earthquake(40, 38)
+    before, state = respond(*THREE, ground[:16_001])
+    after, _ = respond(THREE[0], THREE[1] * [1, 1 - loss, 1], THREE[2], ground[16_000:], start=state)
+    response = {"acceleration": np.hstack([before["acceleration"][:, :-1], after["acceleration"]])}
+    setup, columns = case(THREE[0], response, accelerometers(0, 1, 2, 3))
+    result = identify(setup | {"window": {"length": 8, "step": 8}}, columns)
+    followed = np.array([[each.value for each in window.stiffness] for window in result.windows[:4]]) / THREE[1]
+    assert followed == pytest.approx(np.array([[1, 1, 1]] * 2 + [[1, 1 - loss, 1]] * 2), abs=0.02)
+    changes = [flag.message for flag in result.flags if flag.code == "stiffness_change"]
+    assert ["storeys[1] changes by -20%" in message for message in changes] == [True] * bool(loss)
+
+
+@pytest.mark.parametrize("scale", [1, 0.1])
+def test_the_papers_procedure_on_its_three_storeys(scale):
+    ground, stiffness = earthquake(12, 6), scale * THREE[1]
+    response = respond(THREE[0], stiffness, THREE[2], ground)[0]
+    setup, columns = case(
+        THREE[0], response, [(floor, "displacement") for floor in (1, 2, 3)], 0, start=(1500 * scale, 5)
+    )
+    result = identify(setup | {"coda": [6.8, 10]}, columns, method="coda")
+    assert found(result, "stiffness") == pytest.approx(stiffness, rel=0.14)  # the paper's own worst errors
+    assert found(result, "damping") == pytest.approx(THREE[2], rel=0.45)
+    assert misfit(result.series.ground_acceleration, ground[::FINE]) < 0.3
+
+
+def test_waveform_files_are_scaled_by_their_metadata_and_aligned_by_time():
+    setup, _ = case(THREE[0], RESPONSE, accelerometers(0, 3))
+    setup["sensors"] = [
+        {**sensor, "channel": code} for sensor, code in zip(setup["sensors"], ("HNE", "XX.STA..HNN"), strict=True)
+    ]
+    late = respond(*THREE, GROUND[4:])[0]["acceleration"][3, 30:]
+    traces = [trace(4e5 * RESPONSE["acceleration"][0]), trace(2e5 * late, "HNN", start=START + 0.304)]
+    result = kalmotion.identify(
+        "building", setup, traces, stationxml(epoch(poles=()), epoch("HNN", poles=(), sensitivity=2e5))
+    )
+    assert found(result, "damping") == pytest.approx(THREE[2], rel=0.03)
+    with pytest.raises(InputError, match=r"sensors\[0\].*`units`"):
+        kalmotion.identify("building", setup, traces)
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "named"),
+    [
+        ('"stiffness": {}', '"stiffness": {"begin": 1}', r"storeys\[0\].stiffness: give a number"),
+        ('"stiffness": {}', '"stiffness": -1', r"storeys\[0\].stiffness: it must be positive"),
+        ('"mass": 1.0', '"mass": {}', r"storeys\[0\].mass"),
+        ('"floor": 3', '"floor": 4', r"sensors\[1\].floor: the top floor is 3"),
+        ('"a3"', '"roof"', r"sensors\[1\].*'roof'.*a0, a3"),
+        ('"sensors"', '"sensor"', "sensor: unknown key"),
+        ("}]}", "}]", "not valid JSON"),
+    ],
+)
+def test_a_wrong_setup_is_refused_by_its_path(right, wrong, named):
+    setup, columns = case(THREE[0], RESPONSE, accelerometers(0, 3))
+    with pytest.raises(InputError, match=named):
+        identify(json.dumps(setup).replace(right, wrong), columns)
+
+
+def test_a_toml_file_over_http_with_known_and_unknown_numbers(service):
+    _, columns = case(THREE[0], RESPONSE, accelerometers(0, 3))
+    toml = """storeys = [{mass = 1, stiffness = 3000, damping = 4}, {mass = 1, stiffness = {start = 900}, damping = 4},
+                         {mass = 1, stiffness = 1000, damping = 3}]
+              sensors = [{channel = "a0", floor = 0, quantity = "acceleration"},
+                         {channel = "a3", floor = 3, quantity = "acceleration"}]"""
+    files = {"setup": ("setup.toml", toml.encode("utf-16")), "files": ("a.csv", table(columns))}
+    storeys = service.http.post("/v1/identifications/building", files=files).json()["model"]["storeys"]
+    assert storeys[0] == {"mass": 1, "stiffness": 3000, "damping": 4}
+    assert storeys[1]["stiffness"]["value"] == pytest.approx(2000, rel=0.002)
+    too_tall = json.dumps(case(np.ones(201), RESPONSE, accelerometers(0, 3))[0])
+    refused = service.http.post("/v1/identifications/building", files={"files": b"x"}, data={"setup": too_tall})
+    assert (refused.status_code, "MAX_STOREYS" in refused.text) == (413, True)
