@@ -61,7 +61,9 @@ def plain_filter(readings: np.ndarray, ground: np.ndarray, start: tuple[float, f
 def speed() -> None:
     start, ground = (5e8, 4e6), earthquake(40, 25)
     setup, columns = case(FIVE[0], respond(*FIVE, ground)[0], accelerometers(*range(6)), start=start)
-    content, times = table(columns), [time.perf_counter()]
+    content = table(columns)
+    kalmotion.identify("building", setup, content)  # loads the libraries
+    times = [time.perf_counter()]
     ours = found(kalmotion.identify("building", setup, content), "stiffness")
     times.append(time.perf_counter())
     theirs = plain_filter(np.array(list(columns.values()))[1:].T, columns["a0"], start)
@@ -80,9 +82,8 @@ def speed() -> None:
     began, result = time.perf_counter(), kalmotion.identify("building", setup, content)
     seconds, peak = time.perf_counter() - began, tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
-    print(
-        f"20 storeys: {seconds:.1f} s, {peak:.0f} MB allocated at most; worst stiffness {np.abs(found(result, 'stiffness') / tall[1] - 1).max():.2%}"
-    )
+    error = np.abs(found(result, "stiffness") / tall[1] - 1).max()
+    print(f"20 storeys: {seconds:.1f} s, {peak:.0f} MB allocated at most; worst stiffness {error:.2%}")
 
 
 def real(folder: Path) -> None:

@@ -12,15 +12,13 @@ FIVE = np.full(5, 4e5), np.array([9e8, 8e8, 5e8, 6e8, 4e8]), np.array([3e6, 3e6,
 
 def earthquake(seconds=20, lasting=12, seed=0):
     time = np.arange(seconds * RATE * FINE) / (RATE * FINE)
-    burst = (
-        np.random.default_rng(seed).standard_normal(time.size)
-        * np.sin(np.pi * np.clip((time - 0.5) / lasting, 0, 1) ** 0.6) ** 2
-    )
+    envelope = np.sin(np.pi * np.clip((time - 0.5) / lasting, 0, 1) ** 0.6) ** 2
+    burst = np.random.default_rng(seed).standard_normal(time.size) * envelope
     return 5 * signal.sosfilt(signal.butter(6, [0.2, 15], "band", fs=RATE * FINE, output="sos"), burst)
 
 
 def respond(mass, stiffness, damping, drive, pushed=None, start=None):
-    """By quantity, a row for each floor from the ground up; and the last state. `pushed` is a floor that a force is on."""
+    """By quantity, a row a floor from the ground up; and the last state. `pushed` is a floor with a force on it."""
     floors = mass.size
     drift = np.eye(floors) - np.eye(floors, k=-1)
     forces = -np.hstack([drift.T * stiffness @ drift, drift.T * damping @ drift]) / mass[:, None]

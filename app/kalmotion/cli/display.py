@@ -73,9 +73,8 @@ def show_identification(result: "IdentificationResult") -> None:
             for name in ("frequency", "damping_ratio")
         )
     show_table(["unknown", "value", "std", "identifiable"], rows)
-    say(
-        f"{'Converged' if result.converged else 'Not converged'} after {result.iterations} iterations; misfit {result.misfit:.3g}."
-    )
+    ending = "Converged" if result.converged else "Not converged"
+    say(f"{ending} after {result.iterations} iterations; misfit {result.misfit:.3g}.")
     for flag in result.flags:
         say(f"{flag.code}: {flag.message}")
 

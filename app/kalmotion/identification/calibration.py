@@ -113,7 +113,9 @@ def calibrate(nominal: Instrument, setup: CalibrationSetup, signals: Signals) ->
         nominal = nominal.model_copy(update={"stages": (*nominal.stages, Gain(gain=1))})
     table = _Table(nominal, _parameters(nominal, setup), INTEGRALS[setup.reference.quantity])
     table, start, flags = _started(table, signals)
-    problem = SpectralProblem(table, start, signals.rows, signals.rate, checked_band(setup.band, signals), driven=True)
+    problem = SpectralProblem(
+        table, start, signals.rows, signals.rate, checked_band(setup.band, signals), np.array([True, False])
+    )
     solution = estimate(problem, problem.start)
     outcome = Outcome(table.parameters, solution, signals.rows, input_and_fit(problem, solution)[2])
     sensitivity, *poles = _derived(table, solution, problem.count)
@@ -175,7 +177,7 @@ def _derived(table: _Table, solution: Solution, count: int) -> list[Estimate]:
 
     def derived(unknowns: Floats) -> Floats:
         instrument = table.instrument(unknowns)
-        return np.r_[instrument.sensitivity, np.abs(split_response(instrument)[0].poles)]
+        return np.array([instrument.sensitivity, *np.abs(split_response(instrument)[0].poles)])
 
     values = derived(solution.values)
     slopes = np.reshape(

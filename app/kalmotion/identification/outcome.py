@@ -58,7 +58,7 @@ class Outcome:
                 )
             )
         if self.solution.not_white:
-            message = f"The residuals are not white: {self.solution.not_white}. Each std is widened, but the model may be wrong."
+            message = f"The residuals are not white: {self.solution.not_white}. Each std is widened; check the model."
             flags.append(Flag(code="residuals_not_white", message=message))
         if self.misfit > POOR_FIT:
             message = (

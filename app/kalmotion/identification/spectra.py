@@ -26,11 +26,11 @@ def checked_band(band: tuple[float, float] | None, signals: Signals) -> tuple[fl
 
 def input_and_fit(problem: SpectralProblem, solution: Solution) -> tuple[Floats, Floats, Floats]:
     """The smoothed input, its std with the doubt about the structure in it, and each sensor's fitted response."""
-    lines, samples, unknowns, count = problem.lines, problem.samples, solution.values, problem.count
+    lines, samples, unknowns = problem.lines, problem.samples, solution.values
     parts = []
     for chunk in problem.chunks(lines):
         found = problem.explain(unknowns, chunk)
-        of_drive = problem.slopes(unknowns, found)[1][:, :count]
+        of_drive = problem.slopes(unknowns, found)[1]
         parts.append(
             (
                 found.drive,
@@ -44,6 +44,9 @@ def input_and_fit(problem: SpectralProblem, solution: Solution) -> tuple[Floats,
     drive, variance = smooth_input(rough, noise, lines, samples)
     smoothed = fft.rfft(drive)[lines]
     slopes = in_time(of_drive * np.minimum(np.abs(smoothed) / (np.abs(rough) + 1e-300), 1)[:, None], lines, samples)
-    variance += np.sum((slopes @ solution.covariance[:count, :count]) * slopes, axis=1)
-    fitted = in_time(forced * smoothed[:, None] + transient, lines, samples).T + problem.spectra[:1].real.T / samples
+    variance += np.sum((slopes @ solution.covariance) * slopes, axis=1)
+    fitted = (
+        in_time(forced * (rough if problem.driven else smoothed)[:, None] + transient, lines, samples).T
+        + problem.spectra[:1].real.T / samples
+    )
     return drive, np.sqrt(np.maximum(variance, 0)), fitted

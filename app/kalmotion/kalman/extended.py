@@ -11,7 +11,7 @@ from kalmotion.arrays import Floats
 # A state and its sample's number, to the next state or to the readings, each with its slope in the state.
 Linearised = Callable[[Floats, int], tuple[Floats, Floats]]
 
-MOST_PASSES = 30
+MOST_PASSES = 40
 SETTLED = 0.02  # of a standard deviation
 
 
@@ -36,7 +36,7 @@ def iterate_globally(
     The motion restarts from the same place each time. Each sensor's noise comes from the pass before.
     """
     tail, first = slice(-unknowns, None), np.diag(spread**2)
-    state, covariance, noise = state.copy(), first.copy(), 0.01 * readings.var(axis=0)
+    state, covariance, noise = state.copy(), first.copy(), readings.var(axis=0)
     history: list[Floats] = []
     for count in range(MOST_PASSES):
         progress.report(1 - 0.8**count)
@@ -50,7 +50,8 @@ def iterate_globally(
         covariance[tail, tail] = np.linalg.inv(
             np.linalg.inv(weight * left[tail, tail]) + np.linalg.inv(first[tail, tail])
         )
-        noise = np.maximum(np.mean(innovations[len(readings) // 10 :] ** 2, axis=0), 1e-8 * readings.var(axis=0))
+        # Readings that are trusted too soon lock the filter onto its first guess.
+        noise = np.maximum(np.mean(innovations**2, axis=0), np.maximum(noise / 3, 1e-6 * readings.var(axis=0)))
     return Iterated(history, np.asarray(alone, float), converged)
 
 

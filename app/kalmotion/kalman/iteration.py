@@ -17,6 +17,7 @@ from kalmotion.arrays import Floats, Mask
 
 WEIGHT = 100.0
 MOST_PASSES = 70
+ADAPTING_PASSES = 40  # under model error the noise and the unknowns can chase each other for ever
 PASSES_A_STAGE = 8
 TOLERANCE = 0.005  # in log likelihood
 SMALLEST_STEP = 1e-7  # exact data have no noise for the tolerance to scale with
@@ -52,7 +53,7 @@ class Problem(Protocol):
 class Start:
     values: Floats
     spread: Floats  # of a loose prior, which holds only what the data leave free
-    reach: Floats  # how far the first step may go; infinite where the model is linear
+    reach: Floats  # of the first step: at most 1 for the structure's own unknowns, infinite for linear ones
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Solution:
 
     def std_of(self, slope: Floats) -> float:
         """Of a function of the first unknowns, given its slope in them."""
-        return float(np.sqrt(max(slope @ self.covariance[: slope.size, : slope.size] @ slope, 0)))
+        return float(np.sqrt(np.abs(slope @ self.covariance[: slope.size, : slope.size] @ slope)))
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,8 @@ def estimate(problem: Problem, start: Start, stages: Sequence[float] = ()) -> So
         carried = np.diag(WEIGHT / start.reach**2)
         for count in range(MOST_PASSES if share == 1 else PASSES_A_STAGE):
             progress.report((stage + 1 - 0.8**count) / (len(stages) + 1))
-            problem.adapt(values, share)
+            if count < ADAPTING_PASSES:
+                problem.adapt(values, share)
             found = _filter(problem, start, values)
             information, pull = found.information.sum(axis=0), found.pull.sum(axis=0)
             to_the_top = _solve(information, pull)
@@ -100,7 +102,7 @@ def estimate(problem: Problem, start: Start, stages: Sequence[float] = ()) -> So
             carried = information + restraint
             history.append(values)
     not_white = problem.whiteness(values)
-    covariance = _covariance(found, widen=not_white is not None)
+    covariance = _covariance(found, start.reach <= 1, widen=not_white is not None)
     identifiable = np.sqrt(np.diag(covariance)) < np.minimum(IDENTIFIABLE * start.reach, start.spread / 3)
     return Solution(values, covariance, identifiable, converged, history, not_white)
 
@@ -139,16 +141,18 @@ def _step(problem: Problem, start: Start, values: Floats, found: _Pass, restrain
     return values, restraint
 
 
-def _covariance(found: _Pass, *, widen: bool) -> Floats:
-    """From the curvature; or from leaving out each group in turn, where that shows more doubt than noise explains."""
-    information = found.information.sum(axis=0)
-    covariance = _solve(information, np.eye(len(information)))
-    shifts = np.array(
-        [_solve(information - part, pull) for part, pull in zip(found.information[:-1], found.pull[:-1], strict=True)]
-    )
-    between = shifts.T @ shifts
-    doubtful = widen or bool(np.any(np.diag(between) > INCONSISTENT * np.diag(covariance)))
-    return covariance + between if doubtful else covariance
+def _covariance(found: _Pass, own: Mask, *, widen: bool) -> Floats:
+    """From the curvature, widened where leaving out a group of the data moves an unknown more than noise would."""
+    information, identity = found.information.sum(axis=0), np.eye(own.size)
+    covariance = _solve(information, identity)
+    without = np.array([_solve(information - part, identity) for part in found.information[:-1]])
+    moved = np.einsum("gij,gj->gi", without, found.pull[:-1]) ** 2
+    expected = np.maximum(np.einsum("gii->gi", without - covariance), 1e-3 * np.diag(covariance))
+    typical, overall = np.mean(moved / expected, axis=0), moved.sum(axis=0) / expected.sum(axis=0)
+    if not widen and not np.any(typical[own] > INCONSISTENT):
+        return covariance
+    factor = np.sqrt(np.maximum(np.maximum(typical, overall), 1))
+    return np.asarray(covariance * np.outer(factor, factor))
 
 
 def _solve(matrix: Floats, right: Floats) -> Floats:

@@ -1,24 +1,34 @@
-"""Each sensor's noise as a smooth spectrum, from residuals that one unknown input has been fitted to."""
+"""Each sensor's noise, from residuals that one unknown input has been fitted to: white, or else a smooth spectrum."""
 
 import numpy as np
 
-from kalmotion.arrays import Floats, Indices
+from kalmotion.arrays import Complexes, Floats, Indices, Mask
 
 LINES_A_BAND, MOST_BANDS = 40, 24
 EXACT = 1e-16  # the least noise, over the signal's mean power
-WHITE_VOTES = 3.0  # as many lines as the belief in white noise is worth
+ROUNDS = 3
+WHITE_SIGMAS = 5.0
+WHITE_VOTES = 3.0  # as many lines as the belief in white noise is worth, in a band that says little
+
+
+def best_drive(forced: Complexes, readings: Complexes) -> tuple[Complexes, Floats, Complexes]:
+    """For readings of unit noise: the input that fits each line best, its precision, and what it leaves."""
+    precision = np.sum(forced.real**2 + forced.imag**2, axis=1) + 1e-300
+    drive = np.vecdot(forced, readings) / precision
+    return drive, precision, readings - forced * drive[:, None]
 
 
 class NoiseSpectra:
-    def __init__(self, lines: Indices, power: Floats) -> None:
+    def __init__(self, lines: Indices, power: Floats, on_input: Mask) -> None:
         """To begin with, every reading is as doubtful as it is large. A lone sensor's noise is its weakest band."""
-        self._edges = _edges(lines.size)
+        self._lines, self._edges, self._on_input = lines, _edges(lines.size), on_input
         self._centres = (lines[self._edges[:-1]] + lines[self._edges[1:] - 1]) / 2
         self._widths, self._floor = np.diff(self._edges)[:, None], EXACT * power.mean(axis=0)
         self._levels = np.add.reduceat(power, self._edges[:-1]) / self._widths + self._floor
-        if power.shape[1] == 1:
-            self._levels[:] = self._levels.min()
+        self._weakest, self._mean = self._levels.min(axis=0), power.mean(axis=0)
         self._votes = np.zeros(self._levels.shape)
+        if power.shape[1] == 1:
+            self._levels[:] = self._weakest
 
     def at(self, lines: Indices) -> Floats:
         return np.exp([np.interp(lines, self._centres, level) for level in np.log(self._levels).T]).T
@@ -29,23 +39,46 @@ class NoiseSpectra:
         shown = [levels[votes > LINES_A_BAND / 2] for levels, votes in zip(self._levels.T, self._votes.T, strict=True)]
         return max((float(levels.max() / levels.min()) for levels in shown if levels.size), default=1.0)
 
-    def refit(self, left: Floats, leverage: Floats) -> None:
-        """One round of variance components. `left` is the squared residual over the present noise.
+    def refit(self, forced: Complexes, readings: Complexes) -> None:
+        """By variance components. A sensor that decides the input alone shows nothing of its own noise there."""
+        if readings.shape[1] > 1 and not self._fit_white(forced, readings):
+            for _ in range(ROUNDS):
+                self._fit_bands(*self._moments(forced, readings, self.at(self._lines)))
 
-        A sensor's `leverage` is its share in the input. One that decides it alone shows nothing of its own noise
-        there, and is taken to be white.
-        """
-        sensors = left.shape[1]
-        squares, shares = (np.add.reduceat(each, self._edges[:-1]) for each in (left, leverage))
-        together = squares.sum(axis=1, keepdims=True) / (self._widths * (sensors - 1)) + 1e-30
-        information = np.array([part.T @ part for part in np.split(leverage, self._edges[1:-1])])
-        information += (self._widths - 2 * shares)[..., None] * np.eye(sensors)
-        self._votes = np.maximum(np.einsum("bii->bi", information), 1e-9)
+    def _moments(self, forced: Complexes, readings: Complexes, noise: Floats) -> tuple[Floats, Floats]:
+        """In each band: each sensor's squared residuals over `noise`, and what each sensor's noise adds to them."""
+        weights = noise**-0.5
+        _, precision, left = best_drive(forced * weights, readings * weights)
+        leverage = np.abs(forced * weights) ** 2 / precision[:, None]
+        squares, shares = (np.add.reduceat(each, self._edges[:-1]) for each in (np.abs(left) ** 2, leverage))
+        mixing = np.array([part.T @ part for part in np.split(leverage, self._edges[1:-1])])
+        return squares, mixing + (self._widths - 2 * shares)[..., None] * np.eye(shares.shape[1])
+
+    def _fit_white(self, forced: Complexes, readings: Complexes) -> bool:
+        white, identity = self._mean, np.eye(self._mean.size)
+        for _ in range(2 * ROUNDS):
+            squares, mixing = self._moments(forced, readings, white[None])
+            together = squares.sum() / mixing.sum() + 1e-30
+            change = np.linalg.solve(mixing.sum(axis=0) + identity, squares.sum(axis=0) / together + 1)
+            white = np.maximum(white * together * np.clip(change, 0.2, 5), self._floor)
+            if np.abs(change - 1).max() < 0.02:
+                break
+        squares, mixing = self._moments(forced, readings, white[None])
+        chance = np.sqrt(np.maximum(np.einsum("bii->bi", mixing), 1e-3))
+        if fits := bool(np.all(np.abs(squares - mixing.sum(axis=2)) < WHITE_SIGMAS * chance)):
+            self._levels[:] = white
+        return fits
+
+    def _fit_bands(self, squares: Floats, mixing: Floats) -> None:
+        together = (squares.sum(axis=1) / mixing.sum(axis=(1, 2)))[:, None] + 1e-30
+        self._votes = np.maximum(np.einsum("bii->bi", mixing), 1e-9)
         levels = np.maximum(self._levels * together, self._floor)
         usual = np.exp(np.sum(self._votes * np.log(levels), axis=0) / self._votes.sum(axis=0))
         believed = squares / together + WHITE_VOTES * np.clip(usual / levels, 0.1, 2)
-        change = np.linalg.solve(information + WHITE_VOTES * np.eye(sensors), believed[..., None])[..., 0]
-        self._levels = np.maximum(levels * np.clip(change, 0.3, 3), self._floor)
+        change = np.linalg.solve(mixing + WHITE_VOTES * np.eye(usual.size), believed[..., None])[..., 0]
+        levels *= np.clip(change, 0.3, 3)
+        # Where the model fails, that is no fault of a sensor on the input.
+        self._levels = np.maximum(np.where(self._on_input, np.minimum(levels, self._weakest), levels), self._floor)
 
 
 def _edges(lines: int) -> Indices:

@@ -13,12 +13,11 @@ from typing import Protocol
 import numpy as np
 from scipy import fft, ndimage
 
-from kalmotion.arrays import Complexes, Floats, Indices
+from kalmotion.arrays import Complexes, Floats, Indices, Mask
 from kalmotion.kalman.iteration import GROUPS, Block, Start
-from kalmotion.kalman.noise_spectra import EXACT, NoiseSpectra
+from kalmotion.kalman.noise_spectra import EXACT, NoiseSpectra, best_drive
 from kalmotion.kalman.unknown_input import InputPrior, fit_variance, spline_basis
 
-NOISE_ROUNDS = 3
 BLOCK_NUMBERS = 2_000_000  # slopes that are held at once
 LEAST_SIGNAL = 0.15  # a line's share of signal, below which it only adds noise
 COLOURED = 10.0  # highest over lowest noise level
@@ -58,11 +57,11 @@ class SpectralProblem:
         readings: Floats,
         rate: float,
         band: tuple[float, float],
-        *,
-        driven: bool,
+        on_input: Mask,
     ) -> None:
-        """`readings` has a row a sensor. Unless one is on the input (`driven`), its smoothness and fading count."""
+        """`readings` has a row a sensor. Unless one is `on_input`, its smoothness and fading count."""
         self.structure, self.samples, self.rate, self.count = structure, readings.shape[1], rate, own.values.size
+        self.band, self.driven = band, bool(on_input.any())
         self.frequency = fft.rfftfreq(self.samples, 1 / rate)
         self.spectra = fft.rfft(readings).T  # line 0, the sensors' offsets, is never used
         self.lines = np.flatnonzero(
@@ -70,7 +69,7 @@ class SpectralProblem:
         )
         power = np.abs(self.spectra[self.lines]) ** 2
         self._size = np.sqrt(np.median(power, axis=0) + EXACT * power.mean(axis=0))
-        self.noise = NoiseSpectra(self.lines, power)
+        self.noise = NoiseSpectra(self.lines, power, on_input)
         self._signal, self._used = np.ones(self.lines.size), np.arange(self.lines.size)
 
         responses = structure.responses(own.values, self._s(self.lines[:: max(1, self.lines.size // 50)]))
@@ -78,7 +77,8 @@ class SpectralProblem:
         self._state_size = 1 / np.maximum(
             np.median(np.abs(responses.free) / self._size[:, None], axis=0).max(axis=0), 1e-300
         )
-        self._prior = None if driven else InputPrior(self.samples, self.lines)
+        self._size[on_input] = 0  # a constant there is the same as a blow at the start
+        self._prior = None if self.driven else InputPrior(self.samples, self.lines)
         linear, smooth = self._state_size.size + len(readings), 0 if self._prior is None else self._prior.terms
         self._states = slice(self.count, self.count + self._state_size.size)
         self._constants, self._shape = slice(self._states.stop, self.count + linear), slice(self.count + linear, None)
@@ -92,13 +92,13 @@ class SpectralProblem:
         responses = self.structure.responses(unknowns[: self.count], self._s(lines))
         weights = self.noise.at(lines) ** -0.5
         readings = self.spectra[lines] - self.transient(unknowns, responses)
-        return Explained(responses, weights, *_best_drive(responses.forced * weights, readings * weights))
+        return Explained(responses, weights, *best_drive(responses.forced * weights, readings * weights))
 
     def states(self, unknowns: Floats) -> Floats:
-        return unknowns[self._states] * self._state_size
+        return np.asarray(unknowns[self._states] * self._state_size)
 
     def transient(self, unknowns: Floats, responses: Responses) -> Complexes:
-        return responses.free @ self.states(unknowns) + unknowns[self._constants] * self._size
+        return np.asarray(responses.free @ self.states(unknowns) + unknowns[self._constants] * self._size)
 
     def chunks(self, lines: Indices, least: int = 1) -> list[Indices]:
         numbers = lines.size * max(self.spectra.shape[1], self._state_size.size) * self.start.values.size
@@ -110,12 +110,9 @@ class SpectralProblem:
             responses = self.structure.responses(unknowns[: self.count], self._s(lines))
             parts.append((responses.forced, self.spectra[lines] - self.transient(unknowns, responses)))
         forced, readings = (np.concatenate(each) for each in zip(*parts, strict=True))
-        for _ in range(NOISE_ROUNDS if readings.shape[1] > 1 else 0):
-            weights = self.noise.at(self.lines) ** -0.5
-            _, precision, left = _best_drive(forced * weights, readings * weights)
-            self.noise.refit(np.abs(left) ** 2, np.abs(forced * weights) ** 2 / precision[:, None])
+        self.noise.refit(forced, readings)
         weights = self.noise.at(self.lines) ** -0.5
-        drive, precision, _ = _best_drive(forced * weights, readings * weights)
+        drive, precision, _ = best_drive(forced * weights, readings * weights)
         power = ndimage.uniform_filter1d(np.abs(drive) ** 2 * precision, 9)
         self._signal = np.clip(1 - 1.5 / np.maximum(power, 1e-300), 0, 1)
         if np.sum(self._signal > LEAST_SIGNAL) <= 2 * self.count + GROUPS:
@@ -184,11 +181,4 @@ class SpectralProblem:
         )
 
     def _s(self, lines: Indices) -> Complexes:
-        return 2j * np.pi * self.frequency[lines]
-
-
-def _best_drive(forced: Complexes, readings: Complexes) -> tuple[Complexes, Floats, Complexes]:
-    """For readings of unit noise: the input that fits each line best, its precision, and what it leaves."""
-    precision = np.sum(forced.real**2 + forced.imag**2, axis=1) + 1e-300
-    drive = np.vecdot(forced, readings) / precision
-    return drive, precision, readings - forced * drive[:, None]
+        return np.asarray(2j * np.pi * self.frequency[lines])

@@ -39,7 +39,9 @@ def fit_variance(drive: Complexes, noise: Floats, lines: Indices, samples: int, 
     middle = np.sum(lines * gain**2 * spectrum) / np.sum(gain**2 * spectrum)
     width = min(ENVELOPE_CYCLES / middle, 0.1) * samples
     local = ndimage.uniform_filter1d(in_time(drive * gain, lines, samples) ** 2, int(width) + 1, mode="wrap")
-    envelope = np.maximum(ndimage.uniform_filter1d(local, int(width) + 1, mode="wrap") - of_noise, 1e-4 * of_signal)
+    envelope = np.maximum(
+        ndimage.uniform_filter1d(local, int(width) + 1, mode="wrap") - of_noise, 0.3 * of_noise + 1e-4 * of_signal
+    )
     return Variance(spectrum, envelope / envelope.mean())
 
 

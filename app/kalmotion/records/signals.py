@@ -125,6 +125,6 @@ def _aligned(row: Floats, rate: float, lead: float, wanted_rate: float, samples:
         )
     places = (lead + np.arange(samples) / wanted_rate) * rate
     if np.abs(places - np.rint(places)).max() < 1e-3:
-        return row[np.rint(places).astype(int)]
+        return np.take(row, np.rint(places).astype(int))
     shifted: Floats = interpolate.make_interp_spline(np.arange(row.size), row, k=7)(places)
     return shifted

@@ -27,7 +27,7 @@ def identify(setup: BuildingSetup, signals: Signals) -> Shaking:
     if not parameters.free or Unknown() in parameters.given:
         raise invalid("method=coda needs an unknown, and a start for each")
     inside = (signals.time >= setup.coda[0]) & (signals.time <= setup.coda[1])
-    readings = signals.rows.T - signals.rows[:, inside].mean(axis=1) if inside.sum() >= 20 else None
+    readings = signals.rows.T - _offsets(signals.rows) if inside.sum() >= 20 else None
     if readings is None or np.any(np.ptp(readings[inside], axis=0) == 0):
         raise invalid("coda: it must hold at least 20 samples of motion")
     observation = np.hstack([building.picks * (building.orders == order)[:, None] for order in (0, 1)])
@@ -54,6 +54,11 @@ def identify(setup: BuildingSetup, signals: Signals) -> Shaking:
         states.T[:floors],
         (system @ states.T)[floors:],
     )
+
+
+def _offsets(rows: Floats) -> Floats:
+    """Tapered, since the mean of a vibration that is cut off is not its rest position."""
+    return np.asarray(np.average(rows, axis=1, weights=np.hanning(rows.shape[1])))
 
 
 def _fit_backward(building: ShearBuilding, observation: Floats, readings: Floats, rate: float) -> Solution:

@@ -22,6 +22,7 @@ TRIED_DAMPING = 0.04  # of the first mode
 TRIED_LINES = 400
 GOOD_ENOUGH = 0.003  # of the readings' power: with so little left, no other start is tried
 BELOW_SECOND_MODE = 0.8
+LIKE_DAMPING = 0.3  # spread in the logarithm
 MOST_WINDOWS = 500
 CHANGE_SIGMAS, LEAST_CHANGE = 4.0, 0.02
 
@@ -38,13 +39,13 @@ class Shaking:
 
 def identify(setup: BuildingSetup, signals: Signals) -> Shaking:
     building, band = ShearBuilding(setup), checked_band(setup.band, signals)
-    problem, solution = _best_fit(building, signals, band, driven=setup.driven)
+    problem, solution = _best_fit(building, signals, band)
     flags = []
     if solution.not_white and not setup.driven and not setup.band and building.mass.size > 1:
         # With the input unknown, upper modes that the model cannot match would pull the first one off.
         highest = BELOW_SECOND_MODE * building.modes(solution.values)[0][1]
         if 100 * signals.rate / signals.rows.shape[1] < highest < band[1]:
-            wide, (problem, solution) = solution, _best_fit(building, signals, (band[0], highest), driven=False)
+            wide, (problem, solution) = solution, _best_fit(building, signals, (band[0], highest))
             solution = solution.doubted(by=(solution.values[: problem.count] - wide.values[: problem.count]) / 2)
             message = (
                 f"The upper modes do not fit, so the fit and the input stop at {highest:.3g} Hz. `band` overrides it."
@@ -55,18 +56,36 @@ def identify(setup: BuildingSetup, signals: Signals) -> Shaking:
     return Shaking(outcome, drive, drive_std, *_floors(building, problem, solution, drive), tuple(flags))
 
 
-def _best_fit(
-    building: ShearBuilding, signals: Signals, band: tuple[float, float], *, driven: bool
+def _with_like_damping(
+    building: ShearBuilding, problem: SpectralProblem, solution: Solution, signals: Signals
 ) -> tuple[SpectralProblem, Solution]:
+    """Accelerometers above the ground barely see the first storey's damping, which then drifts to nothing.
+
+    It is taken to stand to its stiffness about as the other storeys' does.
+    """
+    stiffness, damping = building.parameters.values(solution.values).reshape(2, -1)
+    free, floors = building.parameters.free, stiffness.size
+    unseen = np.all(building.orders == 2) and not building.on_input.any()
+    if not unseen or floors not in free or floors == 1 or not np.median(damping[1:]) > 0:
+        return problem, solution
+    own = Start(solution.values[: len(free)].copy(), problem.start.spread[: len(free)].copy(), np.ones(len(free)))
+    own.values[free.index(floors)] = np.log(stiffness[0] * np.median(damping[1:] / stiffness[1:]))
+    own.spread[free.index(floors)] = LIKE_DAMPING
+    again = SpectralProblem(building, own, signals.rows, signals.rate, problem.band, building.on_input)
+    refitted = estimate(again, again.start).doubted(by=2 * LIKE_DAMPING * (np.array(free) == floors))
+    return again, replace(refitted, history=solution.history + refitted.history)
+
+
+def _best_fit(building: ShearBuilding, signals: Signals, band: tuple[float, float]) -> tuple[SpectralProblem, Solution]:
     fits, starts = [], _starts(building, signals, band)
     for at, start in enumerate(starts):
-        problem = SpectralProblem(building, start, signals.rows, signals.rate, band, driven=driven)
+        problem = SpectralProblem(building, start, signals.rows, signals.rate, band, building.on_input)
         with progress.part(at / len(starts), (at + 1) / len(starts)):
             solution = estimate(problem, problem.start)
         if solution.converged and (not solution.not_white or problem.unexplained() < GOOD_ENOUGH):
-            return problem, solution
+            return _with_like_damping(building, problem, solution, signals)
         fits.append((problem.deviance(solution.values), at, problem, solution))
-    return min(fits)[2:]
+    return _with_like_damping(building, *min(fits)[2:], signals)
 
 
 def _starts(building: ShearBuilding, signals: Signals, band: tuple[float, float]) -> list[Start]:
@@ -99,7 +118,7 @@ def _peak_frequencies(building: ShearBuilding, signals: Signals, band: tuple[flo
         [np.gradient(np.interp(grid, frequency, total), grid) for total in np.cumsum(power[:, ::-1], axis=1)[:, ::-1]]
     )
     pooled = ndimage.gaussian_filter1d(np.abs(pooled), 3) + 1e-300
-    on_floor = building.picks.any(axis=1)
+    on_floor = ~building.on_input
     rising = pooled[on_floor] * grid ** (4 - 2 * building.orders[on_floor, None])
     level = np.log(np.sum(rising / rising.mean(axis=1, keepdims=True), axis=0))
     if not on_floor.all():
@@ -152,13 +171,15 @@ def follow(setup: BuildingSetup, window: Window, signals: Signals, whole: Soluti
         if np.any(np.ptp(part.rows, axis=1) == 0):
             continue
         problem = SpectralProblem(
-            building, start, part.rows, part.rate, checked_band(setup.band, part), driven=setup.driven
+            building, start, part.rows, part.rate, checked_band(setup.band, part), building.on_input
         )
         with progress.part(first / samples, (first + step) / samples):
             solution = estimate(problem, problem.start)
         found = estimates_of(building.parameters, solution)
         stiffness = {int(path[1]): value for path, value in found.items() if path[2] == "stiffness"}
-        followed.append(Followed(*signals.time[[first, first + length - 1]], stiffness, solution.converged))
+        followed.append(
+            Followed(part.time[0] + first / part.rate, part.time[-1] + first / part.rate, stiffness, solution.converged)
+        )
     return followed
 
 
@@ -173,6 +194,7 @@ def changes(followed: list[Followed]) -> list[Flag]:
             (early, before), (late, after) = found[0], found[-1]
             change = after.value / before.value - 1
             if abs(change) > max(LEAST_CHANGE, CHANGE_SIGMAS * np.hypot(before.std, after.std) / before.value):
-                message = f"The stiffness of storeys[{storey}] changes by {change:+.0%} from {early.begin:g} s to {late.end:g} s."
+                when = f"from {early.begin:g} s to {late.end:g} s"
+                message = f"The stiffness of storeys[{storey}] changes by {change:+.0%} {when}."
                 flags.append(Flag(code="stiffness_change", message=message))
     return flags

@@ -21,7 +21,7 @@ class ShearBuilding:
         self.orders = np.array([ORDERS[sensor.quantity] for sensor in setup.sensors] + [0] * bool(force))
         self.picks = np.eye(floors + 1)[[sensor.floor for sensor in setup.sensors] + [0] * bool(force), 1:]
         self.direct = np.r_[np.zeros(len(setup.sensors)), 1 / (force.scale or 1)] if force else 1.0 * (self.orders == 2)
-        self.shaken = force is None
+        self.shaken, self.on_input = force is None, np.all(self.picks == 0, axis=1)
 
     def matrices(self, unknowns: Floats) -> tuple[Floats, Floats]:
         """Stiffness and damping."""
@@ -33,7 +33,7 @@ class ShearBuilding:
     def system(self, unknowns: Floats) -> Floats:
         """d/dt of displacements and velocities in free vibration."""
         forces = np.hstack(self.matrices(unknowns)) / -self.mass[:, None]
-        return np.vstack([np.eye(*forces.shape, k=self.mass.size), forces])
+        return np.vstack([np.eye(len(forces), 2 * len(forces), k=len(forces)), forces])
 
     def modes(self, unknowns: Floats) -> tuple[Floats, Floats, Floats]:
         """Undamped frequencies in Hz, the damping ratio of each, and shapes in rows, scaled to a peak of 1."""
@@ -68,7 +68,7 @@ class BuildingResponses:
     def displacement(self, drive: Complexes, states: Floats) -> Complexes:
         push, shift = states.reshape(2, -1) * self.building.mass
         forces = drive[:, None] * self.building.load + push + self.s[:, None] * shift
-        return (self.flexibility @ forces[..., None])[..., 0]
+        return np.asarray(self.flexibility @ forces[..., None])[..., 0]
 
     def slopes(self, drive: Complexes, states: Floats) -> Complexes:
         """A stiffer storey acts as a pair of forces, as large as its drift."""
