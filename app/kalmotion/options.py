@@ -82,12 +82,16 @@ class CorrectionOptions(Value):
         return self
 
 
-METHODS = {"building": ("likelihood", "coda")}
+METHODS = {
+    "building": ("likelihood", "coda"),
+    "moving-load": ("likelihood",),
+    "impact": ("likelihood", "type1", "type2"),
+}
 
 
 class IdentificationOptions(Value):
     method: Annotated[str, AnyCase] = "likelihood"
-    """likelihood, or a paper's own procedure: coda for a building."""
+    """likelihood, or a paper's own procedure: coda for a building, type1 or type2 for an impact."""
     sampling_rate: Rate | None = None
     """In Hz, for a table that has no column of times."""
     series: bool = True

@@ -9,6 +9,10 @@ Listener = Callable[[float], None]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
+def current() -> Listener | None:
+    return _listener.get()
+
+
 def report(share: float) -> None:
     if listener := _listener.get():
         listener(min(max(share, 0.0), 1.0))

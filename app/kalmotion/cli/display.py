@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from kalmotion.results.correction import ChannelResult, CorrectionResult
     from kalmotion.results.identification import IdentificationResult
 
+_FIGURES = ("peak", "impulse", "contact_time")
+
 
 def say(text: str, *, error: bool = False) -> None:
     _console(error=error).print(printable(text), soft_wrap=True)
@@ -72,6 +74,9 @@ def show_identification(result: "IdentificationResult") -> None:
             [f"mode {number} {name}", f"{mode[name]:.5g}", f"{mode[f'{name}_std']:.2g}", ""]
             for name in ("frequency", "damping_ratio")
         )
+    rows += (
+        [name, f"{found[name]:.5g}", figure(found.get(f"{name}_std"), ""), ""] for name in _FIGURES if name in found
+    )
     show_table(["unknown", "value", "std", "identifiable"], rows)
     ending = "Converged" if result.converged else "Not converged"
     say(f"{ending} after {result.iterations} iterations; misfit {result.misfit:.3g}.")
@@ -95,8 +100,8 @@ def show_written(paths: Sequence[Path]) -> None:
     say(f"Wrote {paths[0]}{' and ' * bool(others)}{others}.")
 
 
-def figure(value: float | None) -> str:
-    return "none" if value is None else f"{value:.3g}"
+def figure(value: float | None, otherwise: str = "none") -> str:
+    return otherwise if value is None else f"{value:.3g}"
 
 
 def _channel_row(channel: "ChannelResult") -> list[str]:

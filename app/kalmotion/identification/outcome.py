@@ -72,9 +72,10 @@ class Outcome:
 
 def estimates_of(parameters: Parameters, solution: Solution) -> dict[Path, Estimate]:
     values, spreads = parameters.values(solution.values), np.sqrt(np.abs(np.diag(solution.covariance)))
+    stds = spreads[: len(parameters.free)] * np.where(parameters.logged, np.abs(values[parameters.free]), 1)
     return {
-        parameters.paths[at]: Estimate(value=values[at], std=abs(values[at]) * spread, identifiable=bool(known))
-        for at, spread, known in zip(parameters.free, spreads, solution.identifiable, strict=False)
+        parameters.paths[at]: Estimate(value=values[at], std=std, identifiable=bool(known))
+        for at, std, known in zip(parameters.free, stds, solution.identifiable, strict=False)
     }
 
 

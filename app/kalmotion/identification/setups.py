@@ -3,13 +3,14 @@
 import json
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, Field, PlainValidator, ValidationError
 
-from kalmotion.arrays import Floats
+from kalmotion.arrays import Floats, Mask
 from kalmotion.errors import InputError, Value, describe, shorten
 from kalmotion.kalman.iteration import Start
 from kalmotion.units import Base, parse_unit
@@ -91,28 +92,53 @@ def path_name(path: Path) -> str:
 
 @dataclass(frozen=True)
 class Parameters:
-    """Some numbers of a setup, in the order that the physics wants them. The unknown ones are fitted as logarithms."""
+    """Some numbers of a setup, in the physics' order. Unknowns are fitted as logarithms, unless `linear`."""
 
     paths: tuple[Path, ...]
     given: tuple[float | Unknown, ...]
+    linear: tuple[Path, ...] = field(default=(), kw_only=True)
 
     @classmethod
-    def of(cls, setup: BaseModel, paths: Sequence[Path]) -> "Parameters":
-        return cls(tuple(paths), tuple(_at(setup, path) for path in paths))
+    def of(cls, setup: BaseModel, paths: Sequence[Path], linear: Sequence[Path] = ()) -> "Parameters":
+        return cls(tuple(paths), tuple(_at(setup, path) for path in paths), linear=tuple(linear))
 
-    @property
+    @cached_property
     def free(self) -> list[int]:
         return [at for at, given in enumerate(self.given) if isinstance(given, Unknown)]
 
-    def start(self, defaults: Floats) -> Start:
+    @property
+    def free_paths(self) -> list[Path]:
+        return [self.paths[at] for at in self.free]
+
+    @cached_property
+    def logged(self) -> Mask:
+        return np.array([path not in self.linear for path in self.free_paths], bool)
+
+    def start(self, defaults: Floats, linear_reach: float = 1.0) -> Start:
         """`defaults` stand in where the setup gives no start."""
-        starts = [abs(getattr(self.given[at], "start", None) or defaults[at]) for at in self.free]
-        return Start(np.log(starts), np.full(len(starts), LOOSE), np.ones(len(starts)))
+        stated = [getattr(given, "start", None) for given in self.given]
+        starts = {
+            path: default if start is None else start
+            for path, start, default in zip(self.paths, stated, defaults, strict=True)
+        }
+        reach = np.where(self.logged, 1.0, min(linear_reach, 1))
+        return Start(self.unknowns(starts), LOOSE * reach, reach)
+
+    def unknowns(self, numbers: Mapping[Path, float]) -> Floats:
+        values = np.array([numbers[path] for path in self.free_paths], float)
+        values[self.logged] = np.log(np.abs(values[self.logged]))
+        return values
 
     def values(self, unknowns: Floats) -> Floats:
-        values = np.array([0.0 if isinstance(given, Unknown) else given for given in self.given])
-        values[self.free] = np.exp(unknowns[: len(self.free)])
+        values, own = (
+            np.array([0.0 if isinstance(given, Unknown) else given for given in self.given]),
+            unknowns[: len(self.free)],
+        )
+        values[self.free] = np.exp(own, out=own.copy(), where=self.logged)
         return values
+
+    def named(self, unknowns: Floats) -> dict[Path, float]:
+        return dict(zip(self.paths, self.values(unknowns).tolist(), strict=True))
 
 
 def filled(setup: BaseModel, estimates: Mapping[Path, object]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ its covariance times a weight. The weight keeps early steps short and fades as t
 the likelihood's maximum. The uncertainty comes from the curvature there, never from the reused covariance.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -18,7 +18,6 @@ from kalmotion.arrays import Floats, Mask
 WEIGHT = 100.0
 MOST_PASSES = 70
 ADAPTING_PASSES = 40  # under model error the noise and the unknowns can chase each other for ever
-PASSES_A_STAGE = 8
 TOLERANCE = 0.005  # in log likelihood
 SMALLEST_STEP = 1e-7  # exact data have no noise for the tolerance to scale with
 LONGEST_STEP = 0.7  # of an unknown whose first spread is 1
@@ -39,8 +38,8 @@ class Block:
 
 
 class Problem(Protocol):
-    def adapt(self, unknowns: Floats, share: float) -> None:
-        """Estimate the noise from the residuals, and from now on use this share of the data."""
+    def adapt(self, unknowns: Floats) -> None:
+        """Estimate the noise from the residuals."""
 
     def blocks(self, unknowns: Floats, *, slopes: bool) -> Iterable[Block]:
         """Neighbouring data come in one block, so that model error shows as disagreement between blocks."""
@@ -83,24 +82,23 @@ class _Pass:
     pull: Floats  # (groups, unknowns)
 
 
-def estimate(problem: Problem, start: Start, stages: Sequence[float] = ()) -> Solution:
-    """`stages` are rising shares of the data to fit first: far from the truth, all of it locks onto a wrong cycle."""
+def estimate(problem: Problem, start: Start, most_passes: int | None = None) -> Solution:
+    """`most_passes` cuts it short, where only a start for a larger fit is wanted."""
     values, history, converged = start.values, [], False
-    for stage, share in enumerate((*stages, 1.0)):
-        carried = np.diag(WEIGHT / start.reach**2)
-        for count in range(MOST_PASSES if share == 1 else PASSES_A_STAGE):
-            progress.report((stage + 1 - 0.8**count) / (len(stages) + 1))
-            if count < ADAPTING_PASSES:
-                problem.adapt(values, share)
-            found = _filter(problem, start, values)
-            information, pull = found.information.sum(axis=0), found.pull.sum(axis=0)
-            to_the_top = _solve(information, pull)
-            settled = pull @ to_the_top / 2 < TOLERANCE or np.abs(to_the_top / start.reach).max() < SMALLEST_STEP
-            if converged := bool(settled and count):
-                break
-            values, restraint = _step(problem, start, values, found, carried / WEIGHT)
-            carried = information + restraint
-            history.append(values)
+    carried = np.diag(WEIGHT / start.reach**2)
+    for count in range(most_passes or MOST_PASSES):
+        progress.report(1 - 0.8**count)
+        if count < ADAPTING_PASSES:
+            problem.adapt(values)
+        found = _filter(problem, start, values)
+        information, pull = found.information.sum(axis=0), found.pull.sum(axis=0)
+        to_the_top = _solve(information, pull)
+        settled = pull @ to_the_top / 2 < TOLERANCE or np.abs(to_the_top / start.reach).max(initial=0) < SMALLEST_STEP
+        if converged := bool(settled and count):
+            break
+        values, restraint = _step(problem, start, values, found, carried / WEIGHT)
+        carried = information + restraint
+        history.append(values)
     not_white = problem.whiteness(values)
     covariance = _covariance(found, start.reach <= 1, widen=not_white is not None)
     identifiable = np.sqrt(np.diag(covariance)) < np.minimum(IDENTIFIABLE * start.reach, start.spread / 3)
@@ -133,7 +131,7 @@ def _step(problem: Problem, start: Start, values: Floats, found: _Pass, restrain
     stiffening = np.diag(start.reach**-2.0)
     for attempt in range(12):
         step = _solve(information + restraint, pull)
-        if np.abs(step / start.reach).max() <= LONGEST_STEP:
+        if np.abs(step / start.reach).max(initial=0) <= LONGEST_STEP:
             if objective(problem, start, values + step) <= found.objective:
                 return values + step, restraint
             stiffening = np.maximum(stiffening, np.diag(np.isfinite(start.reach) * np.diag(information)) * 1e-5)

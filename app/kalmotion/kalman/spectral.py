@@ -104,7 +104,7 @@ class SpectralProblem:
         numbers = lines.size * max(self.spectra.shape[1], self._state_size.size) * self.start.values.size
         return np.array_split(lines, min(lines.size, max(least, numbers // BLOCK_NUMBERS + 1)))
 
-    def adapt(self, unknowns: Floats, share: float) -> None:
+    def adapt(self, unknowns: Floats) -> None:
         parts = []
         for lines in self.chunks(self.lines):
             responses = self.structure.responses(unknowns[: self.count], self._s(lines))

@@ -8,13 +8,22 @@ from typing import Any
 from kalmotion.errors import InputError, Value, shorten
 from kalmotion.identification.building.setup import BuildingSetup
 from kalmotion.identification.calibration import CalibrationSetup
+from kalmotion.identification.impact.setup import ImpactSetup
+from kalmotion.identification.moving_load.setup import MovingLoadSetup
 from kalmotion.identification.setups import parse_setup
 from kalmotion.instruments.instrument import Instrument
+from kalmotion.operations.beams import identify_impact, identify_moving_load
 from kalmotion.operations.building import identify_building
 from kalmotion.operations.identification import Request, calibrate_instrument
 from kalmotion.options import METHODS, IdentificationOptions, parse_options
 from kalmotion.records.gathering import Source
-from kalmotion.results.identification import BuildingResult, CalibrationResult, IdentificationResult
+from kalmotion.results.identification import (
+    BuildingResult,
+    CalibrationResult,
+    IdentificationResult,
+    ImpactResult,
+    MovingLoadResult,
+)
 from kalmotion.settings import Settings
 
 
@@ -50,6 +59,20 @@ _STRUCTURES = (
         BuildingResult,
         identify_building,
         "Storey stiffness and damping, the modes, and the input.",
+    ),
+    Kind(
+        "moving-load",
+        MovingLoadSetup,
+        MovingLoadResult,
+        identify_moving_load,
+        "A span's modes, and the weight and speed of what crosses it.",
+    ),
+    Kind(
+        "impact",
+        ImpactSetup,
+        ImpactResult,
+        identify_impact,
+        "The force of a blow, with its band, peak, impulse and contact time.",
     ),
 )
 STRUCTURES = {kind.name: kind for kind in _STRUCTURES}

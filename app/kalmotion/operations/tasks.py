@@ -8,6 +8,7 @@ from kalmotion.examples import samtac
 from kalmotion.exports import export_correction
 from kalmotion.exports.files import File, as_one
 from kalmotion.exports.tables import Row, summary_row
+from kalmotion.identification.moving_load.crossing import under_forces, under_springs
 from kalmotion.instruments.catalogue import load_catalogue, read_definition
 from kalmotion.measures.rotation import directional_peaks
 from kalmotion.operations.correction import correct_records, correct_what_can_be
@@ -80,3 +81,6 @@ def warm_up() -> None:
     case = samtac.build()
     run_task(Task("corrections", case.inputs, case.options | {"format": "mseed"}), Settings.model_construct())
     directional_peaks(*np.ones((2, 2)))
+    one = np.ones(1)
+    under_forces(one, one, one, one, 1.0, np.ones(3), 1.0, 1)
+    under_springs(one, one, one, one, 1.0, np.ones(2), one, 1.0, 1, 1)

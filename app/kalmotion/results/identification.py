@@ -83,3 +83,50 @@ class CalibrationResult(IdentificationResult):
     """Corners of the high-pass stages, in rad/s."""
     definition: str
     """The text of an instrument file."""
+
+
+class SpanMode(Value):
+    circular_frequency: float
+    damping_ratio: float
+
+
+class Profile(Value):
+    """The deck's roughness in m, downward from the level of the approach."""
+
+    position: Array
+    height: Array
+    std: Array
+    level: float
+    """m: the growth of its variance in a metre."""
+
+
+class MovingLoadResult(IdentificationResult):
+    span_modes: list[SpanMode]
+    weight_over_mass: Estimate | None = absent()
+    """The whole weight over the span's mass per length, if both are unknown."""
+    roughness: Profile | None = absent()
+
+
+class Contact(Value):
+    begin: float
+    end: float
+    peak: float
+    impulse: float
+
+
+class ImpactSeries(FitSeries):
+    force: Array
+    force_std: Array | None = absent()
+
+
+class ImpactResult(IdentificationResult):
+    series: ImpactSeries | None = absent()
+    peak: float
+    """N."""
+    peak_std: float | None = absent()
+    impulse: float
+    """N s, over all contacts."""
+    contact_time: float
+    """s, over all contacts."""
+    contacts: list[Contact]
+    """Each push above a tenth of the peak, for as long as it stays above a hundredth."""

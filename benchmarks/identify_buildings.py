@@ -1,6 +1,6 @@
 """Buildings: whether the intervals hold, speed beside a plain NumPy filter, memory, and real structures.
 
-python benchmarks/buildings.py [FOLDER of real structures]
+python benchmarks/identify_buildings.py [FOLDER of real structures]
 """
 
 import sys
@@ -104,12 +104,12 @@ def real(folder: Path) -> None:
         band = signal.butter(4, [0.5, top], "band", fs=120, output="sos")
         pair = signal.sosfiltfilt(band, [fit(name, masses, three).series.ground_acceleration, base])
         print(f"  the base from the floors alone, 0.5-{top} Hz: error {misfit(*pair):.2f}")
-    for floor in (4, 5):
+    for floor in (4,):
         fit(
             "tower_shaker",
             [19_366] * 5,
             floors,
-            force={"channel": "hmd_acc_m_s2", "floor": floor, "scale": -1500},
+            force={"channel": "hmd_acc_m_s2", "floor": floor, "scale": 1500},
             band=[0.2, 8],
         )
 

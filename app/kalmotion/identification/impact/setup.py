@@ -1,0 +1,85 @@
+"""What a user says of a structure that is struck."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from kalmotion.errors import Value
+from kalmotion.identification.setups import BASES, NotNegative, Positive, Source
+from kalmotion.records.signals import Wanted
+
+
+class Beam(Value):
+    length: Positive
+    width: Positive
+    depth: Positive
+    young_modulus: Positive
+    shear_modulus: Positive
+    density: Positive
+    supports: Literal["simple", "fixed", "cantilever"] = "simple"
+    """A cantilever is fixed at position 0."""
+    damping_ratio: Annotated[NotNegative, Field(lt=1)] = 0.0
+    """Of every mode."""
+    elements: Annotated[int, Field(ge=4, le=400, strict=True)] = 80
+
+
+class Force(Value):
+    position: NotNegative
+
+
+class Sensor(Source):
+    position: NotNegative | None = None
+    quantity: Literal["displacement", "velocity", "acceleration", "strain"] = "acceleration"
+    known_response: str | None = None
+    """Without a beam: the channel of this sensor's response to the known force."""
+
+
+class KnownForce(Value):
+    channel: str | None = None
+    """A calibration hit's measured force. Without it, the known responses are to 1 N at their first sample alone."""
+    units: str | None = None
+
+
+class Paper(Value):
+    m: Annotated[int, Field(ge=1, le=50, strict=True)] | None = None
+    """Columns that are kept; 5 for type1 and 10 for type2 if not given."""
+    fading: Annotated[Positive, Field(le=1)] = 0.65
+
+
+class ImpactSetup(Value):
+    sensors: Annotated[tuple[Sensor, ...], Field(min_length=1, max_length=100)]
+    beam: Beam | None = None
+    force: Force | None = None
+    known_force: KnownForce | None = None
+    """In place of `beam` and `force`, for any other linear structure."""
+    paper: Paper | None = None
+    """For method=type1 and type2."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if [self.beam is None, self.force is None] != [self.known_force is not None] * 2:
+            raise ValueError("give either `beam` and `force`, or `known_force`")
+        for at, sensor in enumerate(self.sensors):
+            if self.known_force and not sensor.known_response:
+                raise ValueError(f"sensors[{at}].known_response: name the channel of its response to the known force")
+            if self.beam and (sensor.position is None or sensor.position > self.beam.length):
+                raise ValueError(f"sensors[{at}].position: give one on the beam")
+            if self.beam and "quantity" not in sensor.model_fields_set:
+                raise ValueError(f"sensors[{at}].quantity: give displacement, velocity, acceleration or strain")
+        if self.beam and self.force and self.force.position > self.beam.length:
+            raise ValueError("force.position: give one on the beam")
+        return self
+
+    @property
+    def wanted(self) -> list[Wanted]:
+        return [Wanted(f"sensors[{at}]", s.channel, BASES[s.quantity], s.units) for at, s in enumerate(self.sensors)]
+
+    @property
+    def wanted_known(self) -> list[Wanted]:
+        """The known responses, and then their force."""
+        wanted = [
+            Wanted(f"sensors[{at}].known_response", s.known_response or "", BASES[s.quantity], s.units)
+            for at, s in enumerate(self.sensors)
+        ]
+        force = self.known_force
+        return wanted + ([Wanted("known_force", force.channel, "N", force.units)] if force and force.channel else [])

@@ -1,0 +1,1 @@
+"""A simply supported span and the vehicle that crosses it."""

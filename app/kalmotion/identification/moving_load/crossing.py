@@ -1,0 +1,150 @@
+"""Stepping a crossing in time.
+
+    q'' + 2βωq' + ω²q = (2 / mL) Σ F sin(nπx/L)        for each mode, and each axle on the span
+    F = W (1 - z''/g),  z'' = -2βω(z' - y') - ω²(z - y)   for a sprung axle on the deck and its roughness, y
+
+Each oscillator is stepped exactly for a force that is a parabola over the step. Newmark's method at the sampling
+interval would put the third mode some percent off.
+"""
+
+import numpy as np
+
+from kalmotion.arrays import Floats
+from kalmotion.kalman.kernels import compiled
+from kalmotion.units import G
+
+
+@compiled
+def _propagators(omega: Floats, beta: Floats, step: float) -> Floats:
+    """From (q, q', and the force at the start, middle and end of a step) to q and q' at its end."""
+    out = np.zeros((omega.size, 2, 5))
+    for mode in range(omega.size):
+        system = np.zeros((5, 5))
+        system[0, 1], system[1, 0], system[1, 1] = 1, -((omega[mode] * step) ** 2), -2 * beta[mode] * omega[mode] * step
+        system[1, 2] = system[2, 3] = system[3, 4] = 1
+        halvings = max(0, int(np.log2(np.abs(system).sum() + 1)) + 3)
+        term, total = np.eye(5), np.eye(5)
+        for order in range(1, 10):
+            term = term @ system / (order * 2.0**halvings)
+            total += term
+        for _ in range(halvings):
+            total = total @ total
+        for row in range(2):
+            scale, (value, slope, curve) = step ** (2 - row), total[row, 2:]
+            out[mode, row, 0], out[mode, row, 1] = total[row, 0] / step**row, total[row, 1] * step ** (1 - row)
+            out[mode, row, 2] = scale * (value - 3 * slope + 4 * curve)
+            out[mode, row, 3] = scale * (4 * slope - 8 * curve)
+            out[mode, row, 4] = scale * (4 * curve - slope)
+    return out
+
+
+@compiled
+def _shapes(place: float, sines: Floats, cosines: Floats) -> None:
+    """Of each mode at `place`, a share of the span; zero off it."""
+    on = 1.0 if 0 < place < 1 else 0.0
+    sine, cosine = on * np.sin(np.pi * place), np.cos(np.pi * place)
+    sines[0], cosines[0] = sine, on * cosine
+    for mode in range(1, sines.size):
+        sines[mode] = sines[mode - 1] * cosine + cosines[mode - 1] * sine
+        cosines[mode] = cosines[mode - 1] * cosine - sines[mode - 1] * sine
+
+
+@compiled
+def under_forces(
+    omega: Floats, beta: Floats, pushes: Floats, places: Floats, pace: float, factors: Floats, step: float, every: int
+) -> Floats:
+    """Modal displacement, velocity and acceleration at every `every`-th step: (3, modes, samples).
+
+    `pushes` are 2W/mL of each axle, `places` their starts as shares of the span, `pace` spans a second, and `factors`
+    1 - z''/g at each half step.
+    """
+    modes, steps = omega.size, factors.size // 2
+    advance, out = _propagators(omega, beta, step), np.zeros((3, modes, steps // every + 1))
+    state, forces, sines, cosines = np.zeros((2, modes)), np.zeros((3, modes)), np.empty(modes), np.empty(modes)
+    for at in range(steps + 1):
+        forces[0] = forces[2]
+        for half in range(1, 3):
+            forces[half], index = 0.0, max(0, 2 * at - 2 + half)
+            for axle in range(pushes.size):
+                place = places[axle] + pace * index * step / 2
+                if 0 < place < 1:
+                    _shapes(place, sines, cosines)
+                    for mode in range(modes):
+                        forces[half, mode] += pushes[axle] * factors[index] * sines[mode]
+        for mode in range(modes):
+            q, v, m = state[0, mode], state[1, mode], advance[mode]
+            for row in range(2 if at else 0):
+                state[row, mode] = (
+                    m[row, 0] * q
+                    + m[row, 1] * v
+                    + m[row, 2] * forces[0, mode]
+                    + m[row, 3] * forces[1, mode]
+                    + m[row, 4] * forces[2, mode]
+                )
+            if at % every == 0:
+                q, v = state[0, mode], state[1, mode]
+                out[0, mode, at // every], out[1, mode, at // every] = q, v
+                out[2, mode, at // every] = forces[2, mode] - omega[mode] * (2 * beta[mode] * v + omega[mode] * q)
+    return out
+
+
+@compiled
+def under_springs(
+    omega: Floats,
+    beta: Floats,
+    pushes: Floats,
+    places: Floats,
+    pace: float,
+    spring: Floats,
+    profile: Floats,
+    step: float,
+    steps: int,
+    every: int,
+) -> Floats:
+    """The same for axles on springs, which couple the modes: by Runge and Kutta's method, so `step` must be short.
+
+    `profile` holds the coefficients of a quadratic spline over the span; the approach is level.
+    """
+    modes, axles = omega.size, pushes.size
+    size, out = modes + axles, np.zeros((3, omega.size, steps // every + 1))
+    state, trial, rates = np.zeros(2 * size), np.zeros(2 * size), np.zeros((4, 2 * size))
+    sines, cosines, spans = np.empty((axles, modes)), np.empty((axles, modes)), profile.size - 2
+    for at in range(steps + 1):
+        for stage in range(4):
+            ahead, rate = (0.0, 0.5, 0.5, 1.0)[stage] * step, rates[stage]
+            for index in range(2 * size):
+                trial[index] = state[index] + ahead * rates[stage - 1, index]
+            for index in range(size):
+                rate[index] = trial[size + index]
+            for mode in range(modes):
+                rate[size + mode] = -omega[mode] * (2 * beta[mode] * trial[size + mode] + omega[mode] * trial[mode])
+            for axle in range(axles):
+                place = places[axle] + pace * (at * step + ahead)
+                if stage in (1, 3) or at == 0:
+                    _shapes(place, sines[axle], cosines[axle])
+                deck, sinking = 0.0, 0.0
+                for mode in range(modes):
+                    deck += sines[axle, mode] * trial[mode]
+                    sinking += (
+                        sines[axle, mode] * trial[size + mode]
+                        + (mode + 1) * np.pi * pace * cosines[axle, mode] * trial[mode]
+                    )
+                if spans > 0 and place > 0:
+                    knot = min(int(place * spans), spans - 1)
+                    into, rise = min(place * spans - knot, 1.0), profile[knot + 1] - profile[knot]
+                    bend = profile[knot + 2] - profile[knot + 1] - rise
+                    deck += profile[knot] + rise * (0.5 + into) + bend * into**2 / 2
+                    sinking += (rise + bend * into) * spans * pace * (place < 1)
+                bounce = -spring[0] * (
+                    2 * spring[1] * (trial[size + modes + axle] - sinking) + spring[0] * (trial[modes + axle] - deck)
+                )
+                rate[size + modes + axle] = bounce
+                for mode in range(modes):
+                    rate[size + mode] += pushes[axle] * (1 - bounce / G) * sines[axle, mode]
+        if at % every == 0:
+            for mode in range(modes):
+                out[0, mode, at // every], out[1, mode, at // every] = state[mode], state[size + mode]
+                out[2, mode, at // every] = rates[0, size + mode]
+        for index in range(2 * size):
+            state[index] += step / 6 * (rates[0, index] + 2 * (rates[1, index] + rates[2, index]) + rates[3, index])
+    return out

@@ -1,0 +1,214 @@
+"""Fitting a crossing from poor starts: the load first, then one mode at a time, then everything together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kalmotion import progress
+from kalmotion.arrays import Floats
+from kalmotion.errors import Flag
+from kalmotion.identification.moving_load import roughness
+from kalmotion.identification.moving_load.physics import ENTRY, MASS, SPEED, SPRING, Detail, Numbers, Span
+from kalmotion.identification.moving_load.setup import MovingLoadSetup
+from kalmotion.identification.outcome import Estimate, Outcome
+from kalmotion.identification.setups import Parameters, Path, Unknown, invalid
+from kalmotion.kalman.histories import HistoryProblem
+from kalmotion.kalman.iteration import Solution, estimate
+from kalmotion.records.signals import Signals
+
+SEARCHED = 1.6  # a frequency or a speed is looked for within this factor of its start
+UNSTARTED = 5.0  # and within this one, if the setup gives none
+POINTS = 41
+TRIED_DAMPING = 0.03
+ROUGH_PASSES = 6
+MOST_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Crossing:
+    outcome: Outcome
+    modes: list[tuple[float, float]]  # circular frequency and damping ratio
+    weight_over_mass: Estimate | None
+    profile: roughness.Profile | None
+    flags: list[Flag]
+
+
+def identify(setup: MovingLoadSetup, signals: Signals) -> Crossing:
+    span = Span(setup, signals)
+    search = _Search(span)
+    if search.numbers[ENTRY] < signals.first - 1 / signals.rate and ENTRY not in search.free:
+        raise invalid(
+            f"load.entry_time: the record starts at {signals.first:g} s, and must start before the load enters"
+        )
+    with progress.part(0, 0.9):
+        search.run()
+    detail, profile = search.detail(span.mode_count, sprung=span.sprung), None
+    if setup.roughness:
+        solution, fitted, profile = roughness.fit(span, search.started(search.free), detail, setup.roughness.level)
+    else:
+        problem, solution = search.fit(search.free, detail)
+        fitted = problem.fitted(solution.values)
+    solution = replace(solution, history=search.history + solution.history * bool(setup.roughness))
+    outcome = Outcome(span.parameters, solution, span.readings, fitted)
+    omega, beta = span.modes(span.parameters.named(solution.values))
+    ratio = _weight_over_mass(span, solution)
+    message = "With the weight and the span's mass both unknown, only their ratio can be seen: use `weight_over_mass`."
+    flags = (
+        [Flag(code="weight_over_mass", message=message)] if ratio and not outcome.estimates[MASS].identifiable else []
+    )
+    return Crossing(outcome, list(zip(omega.tolist(), beta.tolist(), strict=True)), ratio, profile, flags)
+
+
+def _weight_over_mass(span: Span, solution: Solution) -> Estimate | None:
+    free, numbers = span.parameters.free_paths, span.parameters.named(solution.values)
+    if not {MASS, *span.weights} <= set(free):
+        return None
+    total = sum(numbers[path] for path in span.weights)
+    spread = solution.std_of(
+        np.array([numbers[path] / total * (path in span.weights) - (path == MASS) for path in free])
+    )
+    return Estimate(value=total / numbers[MASS], std=spread * total / numbers[MASS], identifiable=spread < 0.5)
+
+
+class _Search:
+    """The best numbers so far."""
+
+    def __init__(self, span: Span) -> None:
+        parameters = span.parameters
+        self.span, self.free = span, parameters.free_paths
+        self._unstarted = {
+            path for path, given in zip(parameters.paths, parameters.given, strict=True) if given == Unknown()
+        }
+        self.numbers = parameters.named(
+            parameters.start(np.array([_guesses(span)[path] for path in parameters.paths])).values
+        )
+        self._first, self.history = dict(self.numbers), list[Floats]()
+        self._readings = span.readings - span.readings.mean(axis=1, keepdims=True)
+        self._scaled = [path for path in span.weights if path in self.free] == span.weights or MASS in self.free
+
+    def run(self) -> None:
+        span, of_load = (
+            self.span,
+            [*self.span.weights, SPEED, ENTRY]
+            + [MASS] * (MASS in self.free and not set(self.span.weights) <= set(self.free)),
+        )
+        first = self.detail(1, sprung=False)
+        for _ in range(2):
+            self._scan_timing(first)
+            self._scan_mode(span.by_mode[0], first)
+        for count, pair in enumerate(span.by_mode, 1):
+            progress.report(count / (len(span.by_mode) + MOST_ROUNDS))
+            detail = self.detail(count if span.setup.beam.modes else span.mode_count, sprung=False)
+            self._scan_mode(pair, detail)
+            self.fit([*of_load, *(path for mode in span.by_mode[:count] for path in mode)], detail, ROUGH_PASSES)
+        best, whole = np.inf, self.detail(span.mode_count, sprung=span.sprung)
+        for turn in range(MOST_ROUNDS):
+            for pair in [SPRING] * span.sprung + span.by_mode * bool(turn):
+                self._scan_mode(pair, whole, keep_better=bool(turn))
+            solution = self.fit(self.free, whole, 3 * ROUGH_PASSES)[1]
+            whole, cost = self.detail(span.mode_count, sprung=span.sprung), self._cost(self.numbers, whole)[0]
+            if (solution.converged and not solution.not_white and turn + span.sprung != 1) or cost > best - 0.02:
+                break
+            best = cost
+
+    def detail(self, modes: int, *, sprung: bool) -> Detail:
+        return self.span.detail(self.numbers, modes, sprung=sprung)
+
+    def started(self, paths: Sequence[Path]) -> Parameters:
+        """The present numbers, with those of `paths` that are unknown free to move."""
+        given = (
+            Unknown(start=value) if path in paths and path in self.free else value
+            for path, value in self.numbers.items()
+        )
+        return replace(self.span.parameters, given=tuple(given))
+
+    def fit(self, paths: Sequence[Path], detail: Detail, passes: int | None = None) -> tuple[HistoryProblem, Solution]:
+        parameters = self.started(paths)
+        start = parameters.start(
+            np.ones(len(parameters.paths)), linear_reach=0.1 * self.span.setup.beam.length / self.numbers[SPEED]
+        )
+        problem = HistoryProblem(
+            lambda unknowns: self.span.simulate(parameters.named(unknowns), detail), self.span.readings, start
+        )
+        with progress.listening(None if passes else progress.current()):
+            solution = estimate(problem, start, most_passes=passes)
+        self.history += [self.span.parameters.unknowns(parameters.named(each)) for each in solution.history]
+        self.numbers = parameters.named(solution.values)
+        return problem, solution
+
+    def _cost(self, numbers: Numbers, detail: Detail) -> tuple[float, float]:
+        """The log misfit with the best factor on the load, if that is free; and the factor."""
+        with np.errstate(all="ignore"):
+            model = self.span.simulate(numbers, detail)
+            model -= model.mean(axis=1, keepdims=True)
+            votes = 1 / np.sum(self._readings**2, axis=1, keepdims=True)
+            factor = (
+                abs(np.sum(votes * model * self._readings) / np.sum(votes * model**2))
+                if self._scaled and not detail.sprung
+                else 1.0
+            )
+            cost = np.mean(np.log(np.sum((self._readings - factor * model) ** 2, axis=1)))
+        return (float(cost), float(factor)) if np.isfinite(cost) and factor > 0 else (np.inf, 1.0)
+
+    def _take_best(self, trials: Sequence[Numbers], detail: Detail) -> None:
+        costs = [self._cost(self.numbers | trial, detail) for trial in trials]
+        best = int(np.argmin([cost for cost, _ in costs]))
+        self.numbers |= trials[best]
+        scaled = {path: costs[best][1] for path in self.span.weights if path in self.free}
+        for path, factor in (scaled if len(scaled) == len(self.span.weights) else {MASS: 1 / costs[best][1]}).items():
+            self.numbers[path] *= factor
+
+    def _around(self, path: Path, power: int = 1) -> Floats:
+        reach = UNSTARTED if path in self._unstarted else SEARCHED
+        return np.asarray(
+            self._first[path]
+            * np.geomspace(1 / reach, reach, round(POINTS * np.log(reach) / np.log(SEARCHED))) ** power
+        )
+
+    def _scan_mode(self, pair: tuple[Path, Path], detail: Detail, *, keep_better: bool = False) -> None:
+        frequency, damping = pair
+        if frequency in self.free:
+            direct = frequency[-1] == "bending_stiffness"
+            damped = {damping: TRIED_DAMPING} if damping in self.free and not direct else {}
+            trials = [damped | {frequency: value} for value in self._around(frequency, 1 + direct).tolist()]
+            self._take_best(trials + [{}] * keep_better, detail)
+
+    def _scan_timing(self, detail: Detail) -> None:
+        """Where the entry is unknown too, the middle of the crossing stays in the middle of the response."""
+        span = self.span
+        speeds = self._around(SPEED).tolist() if SPEED in self.free else [self.numbers[SPEED]]
+        if ENTRY not in self.free:
+            return self._take_best([{SPEED: speed} for speed in speeds], detail)
+        middle, way = _middle(span), (span.setup.beam.length + span.distances.max()) / 2
+        shifts = np.linspace(-0.3, 0.3, 13) * way
+        trials = [
+            {SPEED: speed, ENTRY: middle - (way + shift) / speed} for speed in speeds for shift in shifts.tolist()
+        ]
+        return self._take_best([*trials, {}], detail)
+
+
+def _middle(span: Span) -> float:
+    begin, end = _active(span)
+    return (begin + end) / 2
+
+
+def _active(span: Span) -> tuple[float, float]:
+    power = (span.readings - span.readings[:, :8].mean(axis=1, keepdims=True)) ** 2
+    total = np.cumsum(np.sum(power / power.sum(axis=1, keepdims=True), axis=0))
+    begin, end = np.interp([0.01 * total[-1], 0.99 * total[-1]], total, span.signals.time)
+    return float(begin), float(end)
+
+
+def _guesses(span: Span) -> Numbers:
+    """For `{}`: a span's first mode lies near 100 / L Hz, and the load crosses while the sensors move."""
+    beam, (begin, end) = span.setup.beam, _active(span)
+    first, stated = 2 * np.pi * 100 / beam.length, beam.modes and beam.modes[0].circular_frequency
+    first = stated if isinstance(stated, float) else getattr(stated, "start", None) or first
+    mass = beam.mass_per_length if isinstance(beam.mass_per_length, float) else beam.mass_per_length.start or 5000.0
+    guesses: Numbers = {MASS: mass, ENTRY: begin, SPRING[0]: 12.0, SPRING[1]: TRIED_DAMPING}
+    guesses[SPEED] = 0.8 * (beam.length + span.distances.max()) / max(end - begin, 1 / span.signals.rate)
+    direct = mass * first**2 * (beam.length / np.pi) ** 4, 2 * TRIED_DAMPING * mass * first
+    for number, pair in enumerate(span.by_mode, 1):
+        guesses |= dict(zip(pair, (first * number**2, TRIED_DAMPING) if beam.modes else direct, strict=True))
+    return guesses | dict.fromkeys(span.weights, 1e5)

@@ -1,0 +1,83 @@
+"""The deck's profile as further unknowns. Its spectrum falls as the square of the wavenumber: a random walk."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kalmotion import progress
+from kalmotion.arrays import Floats
+from kalmotion.identification.moving_load.physics import SPEED, SPRING, Detail, Span
+from kalmotion.identification.setups import Parameters
+from kalmotion.kalman.histories import HistoryProblem
+from kalmotion.kalman.iteration import Block, Solution, Start, estimate
+
+KNOTS_A_BOUNCE = 10
+KNOTS = (20, 160)
+FIRST_LEVEL = 1e-7  # m
+RISE = 1e-3  # m: the unit of the unknowns
+
+
+@dataclass(frozen=True)
+class Profile:
+    position: Floats
+    height: Floats  # downward, from the level of the approach
+    std: Floats
+    level: float
+
+
+class _RoughProblem(HistoryProblem):
+    """The last `rises` unknowns are the steps from one knot to the next."""
+
+    rises: int
+    variance: float
+    estimated: bool
+    _information: Floats | None = None
+
+    def slopes(self, unknowns: Floats) -> Floats:
+        slopes = super().slopes(unknowns)
+        of_rises = slopes[-self.rises :].reshape(self.rises, -1)
+        self._information = of_rises @ of_rises.T
+        return slopes
+
+    def adapt(self, unknowns: Floats) -> None:
+        super().adapt(unknowns)
+        if self.estimated and self._information is not None:  # MacKay's update
+            seen = np.maximum(np.linalg.eigvalsh(self._information), 0) * self.variance
+            wanted = np.sum(unknowns[-self.rises :] ** 2) / max(np.sum(seen / (1 + seen)), 1e-9)
+            self.variance = float(np.clip(wanted, self.variance / 5 + 1e-12, self.variance * 5))
+
+    def blocks(self, unknowns: Floats, *, slopes: bool) -> Iterator[Block]:
+        yield from super().blocks(unknowns, slopes=slopes)
+        picked = np.eye(unknowns.size)[-self.rises :] / np.sqrt(self.variance)
+        yield Block(-picked @ unknowns, picked, separable=False)
+
+
+def fit(span: Span, parameters: Parameters, detail: Detail, level: float | None) -> tuple[Solution, Floats, Profile]:
+    own, length = parameters.start(np.ones(len(parameters.paths))), span.setup.beam.length
+    numbers, count = parameters.named(own.values), own.values.size
+    knots = int(np.clip(KNOTS_A_BOUNCE * length / numbers[SPEED] * numbers[SPRING[0]] / (2 * np.pi), *KNOTS))
+    to_profile = RISE * np.tri(knots + 2, knots, -2)  # the first two coefficients join it smoothly to the approach
+    loose = np.full(knots, 1e3)
+    start = Start(np.r_[own.values, np.zeros(knots)], np.r_[own.spread, loose], np.r_[own.reach, loose])
+
+    def simulate(unknowns: Floats) -> Floats:
+        return span.simulate(parameters.named(unknowns), detail, to_profile @ unknowns[count:])
+
+    problem = _RoughProblem(simulate, span.readings, start)
+    problem.rises, problem.estimated, problem.variance = (
+        knots,
+        level is None,
+        (level or FIRST_LEVEL) * length / knots / RISE**2,
+    )
+    with progress.part(0.9, 1):
+        solution = estimate(problem, start)
+    at_knots = (to_profile[:-1] + to_profile[1:]) / 2
+    variance = np.sum((at_knots @ solution.covariance[count:, count:]) * at_knots, axis=1)
+    level = problem.variance * RISE**2 * knots / length
+    profile = Profile(np.linspace(0, length, knots + 1), at_knots @ solution.values[count:], np.sqrt(variance), level)
+    return (
+        replace(solution, history=[each[:count] for each in solution.history]),
+        problem.fitted(solution.values),
+        profile,
+    )

@@ -1,0 +1,66 @@
+"""A structure whose response is simulated in time from rest, as a Problem for the shared estimator."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from kalmotion.arrays import Floats
+from kalmotion.kalman.iteration import GROUPS, Block, Start
+
+NUDGE = 1e-6
+EXACT = 1e-12  # the least noise, over a reading's variance: about what the simulation itself errs by
+CORRELATED = 0.3  # between one residual and the next
+
+Simulation = Callable[[Floats], Floats]  # the unknowns, to a row for each sensor
+
+
+class HistoryProblem:
+    """Each sensor has an offset, and white noise of its own level."""
+
+    def __init__(self, simulate: Simulation, readings: Floats, start: Start) -> None:
+        self.simulate, self.readings, self._nudges = simulate, readings, NUDGE * np.minimum(start.reach, 1e3)
+        self._floor = EXACT * readings.var(axis=1, keepdims=True)
+        self._noise = readings.std(axis=1, keepdims=True)
+
+    def residuals(self, unknowns: Floats) -> Floats:
+        return _centred(self.readings - self.simulate(unknowns))
+
+    def adapt(self, unknowns: Floats) -> None:
+        self._noise = np.sqrt(self.residuals(unknowns).var(axis=1, keepdims=True) + self._floor)
+
+    def slopes(self, unknowns: Floats) -> Floats:
+        """(unknowns, sensors, samples), over the noise."""
+        base = self.simulate(unknowns)
+        moved = [(self.simulate(unknowns + nudge) - base) / nudge.sum() for nudge in np.diag(self._nudges)]
+        return _centred(np.reshape(moved, (-1, *base.shape))) / self._noise
+
+    def blocks(self, unknowns: Floats, *, slopes: bool) -> Iterator[Block]:
+        residuals = self.residuals(unknowns) / self._noise
+        if not slopes:
+            yield Block(residuals.ravel())
+            return
+        parts = np.array_split(residuals, GROUPS, axis=1), np.array_split(self.slopes(unknowns), GROUPS, axis=2)
+        for part, rows in zip(*parts, strict=True):
+            yield Block(part.ravel(), rows.reshape(unknowns.size, part.size).T)
+
+    def whiteness(self, unknowns: Floats) -> str | None:
+        return correlated(self.residuals(unknowns), self.readings)[0]
+
+    def fitted(self, unknowns: Floats) -> Floats:
+        return self.readings - self.residuals(unknowns)
+
+
+def correlated(residuals: Floats, readings: Floats) -> tuple[str | None, float]:
+    """How the residuals differ from white noise, if they do; and by how much that widens a std."""
+    samples = residuals.shape[1]
+    power = np.sum(residuals**2, axis=1) + 100 * EXACT * readings.var(axis=1) * samples
+    correlation = float(np.max(np.sum(residuals[:, 1:] * residuals[:, :-1], axis=1) / power))
+    if correlation <= max(CORRELATED, 4 / np.sqrt(samples)):
+        return None, 1.0
+    return f"each is correlated with the next by {correlation:.2f}", float(
+        np.sqrt((1 + correlation) / (1 - correlation + 1 / samples))
+    )
+
+
+def _centred(rows: Floats) -> Floats:
+    return np.asarray(rows - rows.mean(axis=-1, keepdims=True))
