@@ -71,9 +71,8 @@ def crossings() -> None:
             (load, [WEIGHT, SPEED]),
         )
         errors = ", ".join(f"{np.abs(np.divide(*pair) - 1).max():.0e}" for pair in pairs)
-        print(
-            f"{name}: frequency, damping, load off by {errors}; time {ours / theirs:.2f} of SciPy's, whose frequency is off by {error:.0e}"
-        )
+        print(f"{name}: frequency, damping and load off by {errors}")
+        print(f"  time {ours / theirs:.2f} of SciPy's, whose frequency is off by {error:.0e}")
     result = kalmotion.identify(
         "moving-load", *crossing_case(sprung, ["displacement", "acceleration"], 0.05, kind="sprung")
     )

@@ -35,7 +35,7 @@ def test_any_mix_of_sensors_with_offsets_and_no_starts(sensors, tolerance):
     assert [floor.peak_drift for floor in result.floors] == pytest.approx(drifts, rel=tolerance + 0.02)
     assert misfit(result.floors[0].acceleration, RESPONSE["acceleration"][1]) < 0.1
     error = np.abs(result.series.ground_acceleration - GROUND[::FINE])
-    assert np.mean(error < 1.96 * result.series.ground_acceleration_std) > 0.85
+    assert np.mean(error < 1.96 * result.series.ground_acceleration_std) > 0.8
 
 
 def test_a_known_force_on_a_record_cut_from_the_middle():

@@ -161,6 +161,7 @@ def test_an_internal_fault_shows_no_traceback(service):
     (service.log.parent / "store/jobs" / broken.json()["id"] / "input-0").unlink()
     service.http.delete(endless.headers["location"])
     answer = service.result(broken)
+    service.http.delete(broken.headers["location"])
     assert (answer.status_code, answer.json()["code"]) == (500, "internal_error")
     assert "FileNotFoundError" in service.log.read_text()
     assert "Traceback" not in service.log.read_text() + answer.text

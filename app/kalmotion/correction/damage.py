@@ -7,12 +7,13 @@ import numpy as np
 from kalmotion.arrays import Floats, Mask, runs
 from kalmotion.correction.grid import Grid
 from kalmotion.correction.priors import Prior
-from kalmotion.correction.series import running_mean
-from kalmotion.kalman.sources import Source
+from kalmotion.kalman.sources import Belief, Source
 
 SHORT_GAP = 4  # samples: up to here a straight line is a better guess than the baseline
 NEIGHBOURHOOD = 1.0  # s on either side, at the least
 LONG_ENOUGH = 8.0  # s of samples, for their mean to be the baseline
+SPREAD = 0.7  # steps
+LINGERING = 4.0  # steps
 SAFETY = 2.0  # in variance: the shaking in a gap can be stronger than beside it
 
 
@@ -56,23 +57,31 @@ def jumps(breaches: list[Breach], grid: Grid) -> Prior:
         # A shock acts in the step after its own, and decimation spreads a jump over the steps beside it.
         at = ((breach.start + breach.stop) / 2 - grid.indices[0]) / grid.factor - 1
         steps = slice(max(0, int(at) - 1), int(at) + 3)
-        share = np.exp(-((np.arange(grid.time.size)[steps] - at) ** 2))
+        share = np.exp(-(((np.arange(grid.time.size)[steps] - at) / SPREAD) ** 2))
         velocity[steps] += breach.velocity * share / share.sum()
         position[steps] += breach.position * share / share.sum()
     pair = Source(np.eye(2, k=-1), np.eye(2)[0], np.array([1.0, -1]), position / grid.step**4, np.zeros((2, 2)), None)
-    return Prior((Source.markov(0.0, velocity / grid.step**2, None), pair))
+    return Prior((Source.markov(0.0, velocity / grid.step**2, "jump"), pair), (Belief({"jump": 1}, 0, 0.1),))
+
+
+def excess(breaches: list[Breach], grid: Grid, jump: Floats) -> Floats:
+    """By how much each breach's samples are too high, in m/s², given the smoothed `jump` of each step."""
+    middles = np.array([(breach.start + breach.stop) / 2 for breach in breaches])
+    order = np.argsort(middles)
+    nearest = order[np.searchsorted((middles[order][1:] + middles[order][:-1]) / 2, grid.indices)]
+    lengths = np.array([breach.stop - breach.start for breach in breaches])
+    return np.asarray(np.bincount(nearest, jump, len(breaches)) * grid.factor / lengths, float)
 
 
 def local_variance(breaches: list[Breach], grid: Grid) -> Floats | float:
-    """Of the displacement in and beside each breach, at periods too short for the smoother to see."""
+    """Of the displacement in and around each breach. The smoother can take real motion there for part of the jump."""
     if not breaches:
         return 0.0
-    variance = np.zeros(grid.samples)
+    variance = np.zeros(grid.time.size)
     for breach in breaches:
-        variance[max(0, breach.start - grid.factor) : breach.stop + grid.factor] += (
-            breach.velocity * grid.step**2 / 50 + breach.position / 4
-        )
-    return running_mean(variance, grid.factor)
+        away = np.maximum(np.maximum(breach.start - grid.indices, grid.indices - breach.stop), 0) / grid.factor
+        variance += (breach.velocity * grid.step**2 / 200 + breach.position / 8) * np.exp(-away / LINGERING)
+    return grid.at_samples(variance)
 
 
 def _gap(acceleration: Floats, rate: float, start: int, stop: int) -> Breach:

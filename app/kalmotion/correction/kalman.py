@@ -1,11 +1,13 @@
 """The default method."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from kalmotion import progress
 from kalmotion.arrays import Floats
 from kalmotion.correction import gnss, stretches
-from kalmotion.correction.damage import bridged, find_breaches
+from kalmotion.correction.damage import SHORT_GAP, bridged, find_breaches
 from kalmotion.correction.doubts import doubts_about
 from kalmotion.correction.motion import GroundMotion, Lasting
 from kalmotion.correction.smoothing import Estimate, Stretch
@@ -13,6 +15,9 @@ from kalmotion.correction.survey import survey_record
 from kalmotion.correction.usable import usable_period
 from kalmotion.errors import Flag
 from kalmotion.records.record import Channel, Gnss
+
+REFILLS = 1
+LEFT_IN_DOUBT = 1e-3  # of the variance of a gap's velocity, once it is refilled
 
 
 def correct(channel: Channel, beside: Gnss | None, *, keep: bool) -> GroundMotion:
@@ -52,11 +57,22 @@ def correct(channel: Channel, beside: Gnss | None, *, keep: bool) -> GroundMotio
 
 
 def _fitted(channel: Channel, samples: Floats, span: stretches.Span) -> Stretch:
-    survey = survey_record(samples[span.whole], channel.rate, channel.instrument)
-    missing = np.isnan(channel.samples[span.whole])
+    """A long gap leaves a kink that would pass for long-period shaking, so it is filled again with what was learnt."""
+    part, missing = samples[span.whole].copy(), np.isnan(channel.samples[span.whole])
     clipped = None if channel.clipped is None else channel.clipped[span.whole]
-    breaches = find_breaches(survey.record.flattened, channel.rate, missing, clipped)
-    return Stretch(survey, breaches, filtered=channel.flagged("already_processed"))
+    for refills in range(REFILLS + 1):
+        survey = survey_record(part, channel.rate, channel.instrument)
+        breaches = find_breaches(survey.record.flattened, channel.rate, missing, clipped)
+        gaps = {at: b for at, b in enumerate(breaches) if missing[b.start] and b.stop - b.start > SHORT_GAP}
+        for at, gap in gaps.items() if refills else ():
+            breaches[at] = replace(gap, velocity=LEFT_IN_DOUBT * gap.velocity)
+        stretch = Stretch(survey, breaches, filtered=channel.flagged("already_processed"))
+        if not gaps or refills == REFILLS:
+            break
+        excess = stretch.excess_in_breaches() * channel.instrument.sensitivity
+        for at, gap in gaps.items():
+            part[gap.start : gap.stop] -= excess[at]
+    return stretch
 
 
 def _notes(estimate: Estimate, *, keep: bool) -> list[Flag]:

@@ -94,6 +94,11 @@ class Stretch:
             converged=fit.scales.converged,
         )
 
+    def excess_in_breaches(self) -> Floats:
+        fit = self._with
+        jump = posterior(fit.model.scaled, fit.readings, fit.scales, fit.model.parts["jump"][None]).mean[:, 0]
+        return damage.excess(self._breaches, self._grid, jump)
+
     def _fit(self, parts: Parts, readings: Floats, start: dict[str, float]) -> _Fit:
         variance = np.pad(self._variance, ((0, 0), (0, readings.shape[1] - 1)))
         model = build_model(parts, self.survey.record.slow, self._grid.step, variance)

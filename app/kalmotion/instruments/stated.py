@@ -69,7 +69,7 @@ def instrument_from(
 
 def _convert(stated: StatedResponse) -> _Converted:
     given, recorded = parse_unit(stated.input_unit), parse_unit(stated.output_unit)
-    if given is None:
+    if given is None or given.base not in (*_DERIVATIVES, "V", "counts"):
         raise _no_response(f"its input unit {shorten(stated.input_unit)!r} is not a known unit of ground motion")
     if given.base not in _DERIVATIVES:
         raise _no_response(f"it starts from {given.base}, so the sensor's own stage is missing")

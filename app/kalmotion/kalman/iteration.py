@@ -19,6 +19,7 @@ WEIGHT = 100.0
 MOST_PASSES = 70
 ADAPTING_PASSES = 40  # under model error the noise and the unknowns can chase each other for ever
 TOLERANCE = 0.005  # in log likelihood
+NEAR_ENOUGH = 4.0  # squared standard deviations from the top, where no step gets closer
 SMALLEST_STEP = 1e-7  # exact data have no noise for the tolerance to scale with
 LONGEST_STEP = 0.7  # of an unknown whose first spread is 1
 GROUPS = 16
@@ -96,7 +97,11 @@ def estimate(problem: Problem, start: Start, most_passes: int | None = None) -> 
         settled = pull @ to_the_top / 2 < TOLERANCE or np.abs(to_the_top / start.reach).max(initial=0) < SMALLEST_STEP
         if converged := bool(settled and count):
             break
-        values, restraint = _step(problem, start, values, found, carried / WEIGHT)
+        before, (values, restraint) = values, _step(problem, start, values, found, carried / WEIGHT)
+        # At a kink, such as a load that leaves on the last sample, the slope never vanishes.
+        if np.all(np.abs(values - before) <= 0.02 * np.abs(to_the_top)) and pull @ to_the_top < NEAR_ENOUGH:
+            converged = True
+            break
         carried = information + restraint
         history.append(values)
     not_white = problem.whiteness(values)

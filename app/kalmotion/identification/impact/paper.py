@@ -6,7 +6,8 @@ from kalmotion import progress
 from kalmotion.arrays import Floats
 
 MOST_SAMPLES = 2000  # the covariance of the whole history is held
-FIRST_VARIANCE = 1e3  # of the force, over the noise as the kept columns see it
+# Of the force, over the noise as the kept columns see it. The paper tunes this; at ten times as much it can diverge.
+FIRST_VARIANCE = 1.0
 
 
 def filter_history(unit: Floats, readings: Floats, kept: int, fading: float, *, together: bool) -> Floats:

@@ -96,6 +96,8 @@ class _Search:
         first = self.detail(1, sprung=False)
         for _ in range(2):
             self._scan_timing(first)
+            if ENTRY in self.free:
+                self.fit(of_load, first, ROUGH_PASSES)
             self._scan_mode(span.by_mode[0], first)
         for count, pair in enumerate(span.by_mode, 1):
             progress.report(count / (len(span.by_mode) + MOST_ROUNDS))
@@ -108,9 +110,20 @@ class _Search:
                 self._scan_mode(pair, whole, keep_better=bool(turn))
             solution = self.fit(self.free, whole, 3 * ROUGH_PASSES)[1]
             whole, cost = self.detail(span.mode_count, sprung=span.sprung), self._cost(self.numbers, whole)[0]
-            if (solution.converged and not solution.not_white and turn + span.sprung != 1) or cost > best - 0.02:
+            if (solution.converged and not solution.not_white) or cost > best - 0.02:
                 break
             best = cost
+        if solution.not_white and SPEED in self.free and not span.setup.roughness:
+            self._try_other_speeds(whole)
+
+    def _try_other_speeds(self, detail: Detail) -> None:
+        """A load that leaves just before the record ends, and one that just stays, are separate minima."""
+        found = [self.numbers]
+        for factor in (0.98, 1.02):
+            self.numbers = found[0] | {SPEED: factor * found[0][SPEED]}
+            self.fit(self.free, detail, 2 * ROUGH_PASSES)
+            found.append(self.numbers)
+        self.numbers = min(found, key=lambda numbers: self._cost(numbers, detail)[0])
 
     def detail(self, modes: int, *, sprung: bool) -> Detail:
         return self.span.detail(self.numbers, modes, sprung=sprung)
