@@ -20,17 +20,21 @@ class HistoryProblem:
     def __init__(self, simulate: Simulation, readings: Floats, start: Start) -> None:
         self.simulate, self.readings, self._nudges = simulate, readings, NUDGE * np.minimum(start.reach, 1e3)
         self._floor = EXACT * readings.var(axis=1, keepdims=True)
-        self._noise = readings.std(axis=1, keepdims=True)
+        self._noise: Floats = readings.std(axis=1, keepdims=True)
+        self._latest: tuple[Floats, Floats] | None = None
 
     def residuals(self, unknowns: Floats) -> Floats:
-        return _centred(self.readings - self.simulate(unknowns))
+        """A pass asks for the same ones several times."""
+        if self._latest is None or not np.array_equal(self._latest[0], unknowns):
+            self._latest = unknowns, _centred(self.readings - self.simulate(unknowns))
+        return self._latest[1]
 
     def adapt(self, unknowns: Floats) -> None:
         self._noise = np.sqrt(self.residuals(unknowns).var(axis=1, keepdims=True) + self._floor)
 
     def slopes(self, unknowns: Floats) -> Floats:
         """(unknowns, sensors, samples), over the noise."""
-        base = self.simulate(unknowns)
+        base = self.readings - self.residuals(unknowns)  # but for its offsets, which the slopes leave out too
         moved = [(self.simulate(unknowns + nudge) - base) / nudge.sum() for nudge in np.diag(self._nudges)]
         return _centred(np.reshape(moved, (-1, *base.shape))) / self._noise
 

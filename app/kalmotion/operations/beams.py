@@ -33,7 +33,8 @@ def identify_moving_load(setup: MovingLoadSetup, request: Request) -> MovingLoad
 
 
 def identify_impact(setup: ImpactSetup, request: Request) -> ImpactResult:
-    signals, known = request.signals(setup.wanted), setup.known_force and request.signals(setup.wanted_known)
+    signals = request.signals(setup.wanted)
+    known = request.signals(setup.wanted_known) if setup.known_force else None
     found = impact.identify(setup, signals, known, request.options.method)
     series, at = fit_series(signals, setup.wanted, found.outcome), int(np.abs(found.force).argmax())
     return ImpactResult(

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from kalmotion.errors import InputError, Value, shorten
 from kalmotion.identification.building.setup import BuildingSetup
 from kalmotion.identification.calibration import CalibrationSetup
@@ -49,7 +51,14 @@ class Kind:
         self, setup_text: str | None, sources: Sequence[Source], fields: Mapping[str, object], settings: Settings
     ) -> IdentificationResult:
         setup, options = self.checked(setup_text, fields)
-        return self.run(setup, Request(setup_text or "", sources, options, settings))
+        try:
+            with np.errstate(all="ignore"):
+                return self.run(setup, Request(setup_text or "", sources, options, settings))
+        except np.linalg.LinAlgError as error:
+            detail = (
+                "The fit broke down. Check that the setup's numbers are SI and of the right size, and try other starts."
+            )
+            raise InputError("fit_failed", detail) from error
 
 
 _STRUCTURES = (

@@ -21,7 +21,7 @@ SEARCHED = 1.6  # a frequency or a speed is looked for within this factor of its
 UNSTARTED = 5.0  # and within this one, if the setup gives none
 POINTS = 41
 TRIED_DAMPING = 0.03
-ROUGH_PASSES = 6
+ROUGH_PASSES = 5
 MOST_ROUNDS = 3
 
 
@@ -94,11 +94,11 @@ class _Search:
             + [MASS] * (MASS in self.free and not set(self.span.weights) <= set(self.free)),
         )
         first = self.detail(1, sprung=False)
-        for _ in range(2):
+        for _ in range(1 + (ENTRY in self.free)):
             self._scan_timing(first)
             if ENTRY in self.free:
                 self.fit(of_load, first, ROUGH_PASSES)
-            self._scan_mode(span.by_mode[0], first)
+                self._scan_mode(span.by_mode[0], first)
         for count, pair in enumerate(span.by_mode, 1):
             progress.report(count / (len(span.by_mode) + MOST_ROUNDS))
             detail = self.detail(count if span.setup.beam.modes else span.mode_count, sprung=False)

@@ -109,7 +109,7 @@ class Span:
         whole = np.pi**2 / 2 * (np.minimum(gauges[:, None], place) - gauges[:, None] * place)
         kept = np.sin(np.pi * np.outer(gauges, numbers)) / numbers**2 @ np.sin(np.pi * np.outer(numbers, place))
         scale = (self.setup.beam.fibre_distance or 0) * (self._waves[0] / first_omega) ** 2
-        return scale * np.array([np.bincount(sample, row * pushes[axle], where.shape[1]) for row in whole - kept])
+        return np.array([scale * np.bincount(sample, row * pushes[axle], where.shape[1]) for row in whole - kept])
 
     def _load_factors(self, every: int) -> Floats:
         if every not in self._factors:
