@@ -140,7 +140,7 @@ def test_a_toml_file_over_http_with_known_and_unknown_numbers(service):
     toml = """storeys = [{mass = 1, stiffness = 3000, damping = 4}, {mass = 1, stiffness = {start = 900}, damping = 4},
                          {mass = 1, stiffness = 1000, damping = 3}]
               sensors = [{channel = "a0", floor = 0, quantity = "acceleration"},
-                         {channel = "a3", floor = 3, quantity = "acceleration"}]"""
+                         {channel = "a3", floor = 3.0, quantity = " Acceleration"}]"""
     files = {"setup": ("setup.toml", toml.encode("utf-16")), "files": ("a.csv", table(columns))}
     storeys = service.http.post("/v1/identifications/building", files=files).json()["model"]["storeys"]
     assert storeys[0] == {"mass": 1, "stiffness": 3000, "damping": 4}

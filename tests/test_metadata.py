@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from obspy.core import inventory as inv
+from obspy.io import xseed
 
 import kalmotion
 from kalmotion import InputError
@@ -180,3 +181,9 @@ def test_an_instrument_file_can_come_with_the_request():
     assert only(WAVEFORM, definition, units="counts").measures.pga == pytest.approx(4, rel=1e-3)
     with pytest.raises(InputError, match=r"stages\[0\].gain"):
         only(WAVEFORM, definition.replace(b"2e5", b"0"), units="gal")
+
+
+def test_dataless_seed_gives_what_its_resp_gives(tmp_path):
+    (tmp_path / "RESP").write_text(RESP)
+    dataless = xseed.Parser(str(tmp_path / "RESP")).get_seed()
+    assert only(WAVEFORM, dataless).acceleration == pytest.approx(only(WAVEFORM, RESP.encode()).acceleration, abs=1e-4)

@@ -55,6 +55,11 @@ def test_what_cannot_show_an_offset_says_why(kept, options, reason):
     assert reason in next(flag.message for flag in channel.flags if flag.code == "offset_unresolved")
 
 
+def test_a_clipped_record_cannot_show_an_offset():
+    channel = correct(np.clip(moved()[0], -1.4, 1.4), offset="keep")
+    assert "is clipped" in next(flag.message for flag in channel.flags if flag.code == "offset_unresolved")
+
+
 def gnss_table(truth, lag=0.0, heading=0.0, every=100):
     rng, turn = np.random.default_rng(1), np.radians(heading)
     rows = [

@@ -16,6 +16,7 @@ from kalmotion.correction.usable import usable_period
 from kalmotion.errors import Flag
 from kalmotion.records.record import Channel, Gnss
 
+SPOILT = {"already_processed": "the record has been filtered already", "clipped": "the record is clipped"}
 REFILLS = 1
 LEFT_IN_DOUBT = 1e-3  # of the variance of a gap's velocity, once it is refilled
 
@@ -66,7 +67,9 @@ def _fitted(channel: Channel, samples: Floats, span: stretches.Span) -> Stretch:
         gaps = {at: b for at, b in enumerate(breaches) if missing[b.start] and b.stop - b.start > SHORT_GAP}
         for at, gap in gaps.items() if refills else ():
             breaches[at] = replace(gap, velocity=LEFT_IN_DOUBT * gap.velocity)
-        stretch = Stretch(survey, breaches, filtered=channel.flagged("already_processed"))
+        stretch = Stretch(
+            survey, breaches, spoilt=next((why for code, why in SPOILT.items() if channel.flagged(code)), None)
+        )
         if not gaps or refills == REFILLS:
             break
         excess = stretch.excess_in_breaches() * channel.instrument.sensitivity

@@ -49,10 +49,10 @@ class _Fit:
 class Stretch:
     """A stretch of record, fitted with a permanent offset and without."""
 
-    def __init__(self, survey: Survey, breaches: list[damage.Breach], *, filtered: bool) -> None:
-        """`filtered` says that an agency has processed the record already."""
+    def __init__(self, survey: Survey, breaches: list[damage.Breach], *, spoilt: str | None) -> None:
+        """`spoilt` says what has been done to the samples, if that hides an offset."""
         record, grid = survey.record, Grid.suiting(survey)
-        self.survey, self._grid, self._breaches, self._filtered = survey, grid, breaches, filtered
+        self.survey, self._grid, self._breaches, self._spoilt = survey, grid, breaches, spoilt
         self._drifting = integral(integral(record.acceleration, record.rate), record.rate)
         self._unseen = survey.noise.displacement_variance_above(UNSEEN_ABOVE / grid.step)
         readings, aliased = grid.readings(self._drifting)
@@ -133,7 +133,7 @@ class Stretch:
         found = Uncertain(float(offset), float(offset_variance))
         evidence = self._with.scales.log_evidence - self._without.scales.log_evidence
         supported = watched or evidence > LEAST_EVIDENCE or found.exceeds(CERTAIN_SIGMAS)
-        obstacle = _obstacle(survey, watched=bool(watched), filtered=self._filtered)
+        obstacle = _obstacle(survey, watched=bool(watched), spoilt=self._spoilt)
         return Lasting(found, Uncertain(float(baseline), float(baseline_variance)), bool(supported), obstacle)
 
     def _noise(self, fit: _Fit) -> Noise:
@@ -143,15 +143,15 @@ class Stretch:
         return Noise(noise.white * white, noise.flicker * flicker, self.survey.record.slow)
 
 
-def _obstacle(survey: Survey, *, watched: bool, filtered: bool) -> str | None:
+def _obstacle(survey: Survey, *, watched: bool, spoilt: str | None) -> str | None:
     if survey.steady:
         return "the record holds no event with a start and an end"
     if survey.ends_during_shaking:
         return "the record ends during the shaking"
     if not survey.quiet_start:
         return "the record has no quiet start"
-    if filtered and not watched:
-        return "the record has been filtered already"
+    if spoilt and not watched:
+        return spoilt
     if not survey.record.passes_dc and not watched:
         return "the instrument does not record a constant acceleration"
     return None

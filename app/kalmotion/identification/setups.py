@@ -1,6 +1,7 @@
 """The convention of every setup: a number is known, {"start": x} is to be found, and {} leaves the start to us."""
 
 import json
+import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,11 +14,13 @@ from pydantic import AfterValidator, BaseModel, Field, PlainValidator, Validatio
 from kalmotion.arrays import Floats, Mask
 from kalmotion.errors import InputError, Value, describe, shorten
 from kalmotion.kalman.iteration import Start
+from kalmotion.options import AnyCase
 from kalmotion.units import Base, parse_unit
 
 Setup = TypeVar("Setup", bound=Value)
 Path = tuple[str | int, ...]
-Motion = Literal["displacement", "velocity", "acceleration"]
+Motion = Annotated[Literal["displacement", "velocity", "acceleration"], AnyCase]
+OnBeam = Annotated[Literal["displacement", "velocity", "acceleration", "strain"], AnyCase]
 
 BASES: dict[str, Base] = {
     "displacement": "m",
@@ -56,8 +59,8 @@ def _known_unit(text: str) -> str:
 Parameter = Annotated[float | Unknown, _parameter(SMALLEST)]
 ParameterOrZero = Annotated[float | Unknown, _parameter(0)]
 SignedParameter = Annotated[float | Unknown, _parameter(-LARGEST)]
-Positive = Annotated[float, Field(ge=SMALLEST, le=LARGEST, strict=True)]
-NotNegative = Annotated[float, Field(ge=0, le=LARGEST, strict=True)]
+Positive = Annotated[float, Field(ge=SMALLEST, le=LARGEST, strict=True, allow_inf_nan=False)]
+NotNegative = Annotated[float, Field(ge=0, le=LARGEST, strict=True, allow_inf_nan=False)]
 
 
 class Source(Value):
@@ -71,7 +74,8 @@ class Source(Value):
 def parse_setup(model: type[Setup], given: str | Mapping[str, Any]) -> Setup:
     """From JSON or TOML text, or from what they parse to."""
     if isinstance(given, str):
-        kind, parse = ("JSON", json.loads) if given.lstrip().startswith("{") else ("TOML", tomllib.loads)
+        is_json = re.search(r'\A\s*\{|"\s*:', given) and not re.search(r"(?m)^\s*\w+\s*=", given)
+        kind, parse = ("JSON", json.loads) if is_json else ("TOML", tomllib.loads)
         try:
             given = parse(given)
         except (ValueError, RecursionError) as error:

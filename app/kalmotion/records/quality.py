@@ -24,12 +24,12 @@ def inspected(channel: Channel) -> Channel:
     samples, rate = channel.samples.copy(), channel.rate
     steps = np.abs(np.diff(samples))
     quantum = float(np.min(steps, where=steps > 0, initial=np.nanmax(np.abs(samples))))
-    samples[_fill_values(samples, steps, rate, quantum)] = np.nan
+    filled = _fill_values(samples, steps, rate, quantum)
+    if np.mean(filled | np.isnan(samples)) < 0.5:  # or else it is a signal that stands still, such as a square wave
+        samples[filled] = np.nan
     gaps = np.isnan(samples)
     spikes = _spikes(samples, rate, quantum) & ~gaps
     samples[spikes] = np.nan
-    if np.isnan(samples).mean() > 0.5:
-        return channel
     clipped = _clipped(samples, rate, quantum)
     flags = [
         _flag("gap", gaps, rate, "Samples are missing at {}. They were bridged, and a peak among them is lost."),

@@ -17,7 +17,7 @@ from kalmotion.identification.setups import (
 )
 from kalmotion.records.signals import Wanted
 
-Floor = Annotated[int, Field(ge=0, strict=True)]
+Floor = Annotated[int, Field(ge=0)]
 
 
 class Storey(Value):

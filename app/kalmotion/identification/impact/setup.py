@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from kalmotion.errors import Value
-from kalmotion.identification.setups import BASES, NotNegative, Positive, Source
+from kalmotion.identification.setups import BASES, NotNegative, OnBeam, Positive, Source
+from kalmotion.options import AnyCase
 from kalmotion.records.signals import Wanted
 
 
@@ -16,11 +17,11 @@ class Beam(Value):
     young_modulus: Positive
     shear_modulus: Positive
     density: Positive
-    supports: Literal["simple", "fixed", "cantilever"] = "simple"
+    supports: Annotated[Literal["simple", "fixed", "cantilever"], AnyCase] = "simple"
     """A cantilever is fixed at position 0."""
     damping_ratio: Annotated[NotNegative, Field(lt=1)] = 0.0
     """Of every mode."""
-    elements: Annotated[int, Field(ge=4, le=400, strict=True)] = 80
+    elements: Annotated[int, Field(ge=4, le=400)] = 80
 
 
 class Force(Value):
@@ -29,7 +30,7 @@ class Force(Value):
 
 class Sensor(Source):
     position: NotNegative | None = None
-    quantity: Literal["displacement", "velocity", "acceleration", "strain"] = "acceleration"
+    quantity: OnBeam = "acceleration"
     known_response: str | None = None
     """Without a beam: the channel of this sensor's response to the known force."""
 
@@ -41,7 +42,7 @@ class KnownForce(Value):
 
 
 class Paper(Value):
-    m: Annotated[int, Field(ge=1, le=50, strict=True)] | None = None
+    m: Annotated[int, Field(ge=1, le=50)] | None = None
     """Columns that are kept; 5 for type1 and 10 for type2 if not given."""
     fading: Annotated[Positive, Field(le=1)] = 0.65
 

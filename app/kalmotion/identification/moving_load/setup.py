@@ -8,12 +8,14 @@ from kalmotion.errors import Value
 from kalmotion.identification.setups import (
     BASES,
     NotNegative,
+    OnBeam,
     Parameter,
     ParameterOrZero,
     Positive,
     SignedParameter,
     Source,
 )
+from kalmotion.options import AnyCase
 from kalmotion.records.signals import Wanted
 
 MOST_MODES = 30
@@ -32,7 +34,7 @@ class Beam(Value):
     """EI in N m², with `damping`, in place of `modes`."""
     damping: ParameterOrZero | None = None
     """N s/m²."""
-    mode_count: Annotated[int, Field(ge=1, le=MOST_MODES, strict=True)] | None = None
+    mode_count: Annotated[int, Field(ge=1, le=MOST_MODES)] | None = None
     """Beside `bending_stiffness`; 3 if not given."""
     fibre_distance: Positive | None = None
     """m from the neutral axis down to the strain gauges."""
@@ -45,7 +47,7 @@ class Axle(Value):
 
 
 class Load(Value):
-    kind: Literal["point", "sprung"] = "point"
+    kind: Annotated[Literal["point", "sprung"], AnyCase] = "point"
     weight: Parameter | None = None
     """N; or give `axles`."""
     axles: Annotated[tuple[Axle, ...], Field(min_length=1, max_length=100)] | None = None
@@ -64,7 +66,7 @@ class Roughness(Value):
 
 class Sensor(Source):
     position: Positive
-    quantity: Literal["displacement", "velocity", "acceleration", "strain"]
+    quantity: OnBeam
 
 
 class MovingLoadSetup(Value):
