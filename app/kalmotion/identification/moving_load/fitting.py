@@ -23,6 +23,7 @@ POINTS = 41
 TRIED_DAMPING = 0.03
 ROUGH_PASSES = 5
 MOST_ROUNDS = 3
+LEAST_GAIN = 0.02  # in the log misfit, for another round
 
 
 @dataclass(frozen=True)
@@ -41,15 +42,17 @@ def identify(setup: MovingLoadSetup, signals: Signals) -> Crossing:
         raise invalid(
             f"load.entry_time: the record starts at {signals.first:g} s, and must start before the load enters"
         )
-    with progress.part(0, 0.9):
+    with progress.part(0, 0.5 if setup.roughness else 0.9):
         search.run()
     detail, profile = search.detail(span.mode_count, sprung=span.sprung), None
-    if setup.roughness:
-        solution, fitted, profile = roughness.fit(span, search.started(search.free), detail, setup.roughness.level)
-    else:
-        problem, solution = search.fit(search.free, detail)
-        fitted = problem.fitted(solution.values)
-    solution = replace(solution, history=search.history + solution.history * bool(setup.roughness))
+    history = list(search.history)
+    with progress.part(0.5 if setup.roughness else 0.9, 1):
+        if setup.roughness:
+            solution, fitted, profile = roughness.fit(span, search.started(search.free), detail, setup.roughness.level)
+        else:
+            problem, solution = search.fit(search.free, detail)
+            fitted = problem.fitted(solution.values)
+    solution = replace(solution, history=history + solution.history)
     outcome = Outcome(span.parameters, solution, span.readings, fitted)
     omega, beta = span.modes(span.parameters.named(solution.values))
     ratio = _weight_over_mass(span, solution)
@@ -77,40 +80,51 @@ class _Search:
     def __init__(self, span: Span) -> None:
         parameters = span.parameters
         self.span, self.free = span, parameters.free_paths
-        self._unstarted = {
-            path for path, given in zip(parameters.paths, parameters.given, strict=True) if given == Unknown()
-        }
-        self.numbers = parameters.named(
-            parameters.start(np.array([_guesses(span)[path] for path in parameters.paths])).values
-        )
+        given, guesses = dict(zip(parameters.paths, parameters.given, strict=True)), _guesses(span)
+        self._unstarted = {path for path in self.free if given[path] == Unknown()}
+        self.numbers = parameters.named(parameters.start(np.array([guesses[path] for path in given])).values)
         self._first, self.history = dict(self.numbers), list[Floats]()
         self._readings = span.readings - span.readings.mean(axis=1, keepdims=True)
-        self._scaled = [path for path in span.weights if path in self.free] == span.weights or MASS in self.free
+        weights_free = set(span.weights) <= set(self.free)
+        self._scaled = weights_free or MASS in self.free
+        self._of_load = [*span.weights, SPEED, ENTRY, *([] if weights_free else [MASS])]
 
     def run(self) -> None:
-        span, of_load = (
-            self.span,
-            [*self.span.weights, SPEED, ENTRY]
-            + [MASS] * (MASS in self.free and not set(self.span.weights) <= set(self.free)),
-        )
+        self._place_load()
+        self._add_modes()
+        self._settle()
+
+    def _place_load(self) -> None:
         first = self.detail(1, sprung=False)
-        for _ in range(1 + (ENTRY in self.free)):
-            self._scan_timing(first)
-            if ENTRY in self.free:
-                self.fit(of_load, first, ROUGH_PASSES)
-                self._scan_mode(span.by_mode[0], first)
+        self._scan_timing(first)
+        if ENTRY not in self.free:
+            return
+        # The first mode's ringing fits only once the timing is close, and then sharpens it.
+        self.fit(self._of_load, first, ROUGH_PASSES)
+        self._scan_mode(self.span.by_mode[0], first)
+        self._scan_timing(first)
+        self.fit(self._of_load, first, ROUGH_PASSES)
+
+    def _add_modes(self) -> None:
+        span, paths = self.span, list(self._of_load)
         for count, pair in enumerate(span.by_mode, 1):
             progress.report(count / (len(span.by_mode) + MOST_ROUNDS))
             detail = self.detail(count if span.setup.beam.modes else span.mode_count, sprung=False)
             self._scan_mode(pair, detail)
-            self.fit([*of_load, *(path for mode in span.by_mode[:count] for path in mode)], detail, ROUGH_PASSES)
-        best, whole = np.inf, self.detail(span.mode_count, sprung=span.sprung)
+            paths += pair
+            self.fit(paths, detail, ROUGH_PASSES)
+
+    def _settle(self) -> None:
+        """Release everything. While the residuals are not noise, look for each frequency again."""
+        span, best = self.span, np.inf
+        whole = self.detail(span.mode_count, sprung=span.sprung)
+        springs = [SPRING] if span.sprung else []
         for turn in range(MOST_ROUNDS):
-            for pair in [SPRING] * span.sprung + span.by_mode * bool(turn):
-                self._scan_mode(pair, whole, keep_better=bool(turn))
+            for pair in springs + span.by_mode if turn else springs:
+                self._scan_mode(pair, whole, keep_better=turn > 0)
             solution = self.fit(self.free, whole, 3 * ROUGH_PASSES)[1]
-            whole, cost = self.detail(span.mode_count, sprung=span.sprung), self._cost(self.numbers, whole)[0]
-            if (solution.converged and not solution.not_white) or cost > best - 0.02:
+            cost = self._cost(self.numbers, whole)[0]
+            if (solution.converged and not solution.not_white) or cost > best - LEAST_GAIN:
                 break
             best = cost
         if solution.not_white and SPEED in self.free and not span.setup.roughness:
@@ -193,17 +207,12 @@ class _Search:
         speeds = self._around(SPEED).tolist() if SPEED in self.free else [self.numbers[SPEED]]
         if ENTRY not in self.free:
             return self._take_best([{SPEED: speed} for speed in speeds], detail)
-        middle, way = _middle(span), (span.setup.beam.length + span.distances.max()) / 2
+        middle, way = sum(_active(span)) / 2, (span.setup.beam.length + span.distances.max()) / 2
         shifts = np.linspace(-0.3, 0.3, 13) * way
         trials = [
             {SPEED: speed, ENTRY: middle - (way + shift) / speed} for speed in speeds for shift in shifts.tolist()
         ]
         return self._take_best([*trials, {}], detail)
-
-
-def _middle(span: Span) -> float:
-    begin, end = _active(span)
-    return (begin + end) / 2
 
 
 def _active(span: Span) -> tuple[float, float]:

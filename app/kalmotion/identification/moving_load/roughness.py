@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kalmotion import progress
 from kalmotion.arrays import Floats
 from kalmotion.identification.moving_load.physics import SPEED, SPRING, Detail, Span
 from kalmotion.identification.setups import Parameters
-from kalmotion.kalman.histories import HistoryProblem
+from kalmotion.kalman.histories import HistoryProblem, Simulation
 from kalmotion.kalman.iteration import Block, Solution, Start, estimate
 
 KNOTS_A_BOUNCE = 10
@@ -29,10 +28,12 @@ class Profile:
 class _RoughProblem(HistoryProblem):
     """The last `rises` unknowns are the steps from one knot to the next."""
 
-    rises: int
-    variance: float
-    estimated: bool
-    _information: Floats | None = None
+    def __init__(
+        self, simulate: Simulation, readings: Floats, start: Start, rises: int, variance: float, *, estimated: bool
+    ) -> None:
+        super().__init__(simulate, readings, start)
+        self.rises, self.variance, self.estimated = rises, variance, estimated
+        self._information: Floats | None = None
 
     def slopes(self, unknowns: Floats) -> Floats:
         slopes = super().slopes(unknowns)
@@ -64,14 +65,9 @@ def fit(span: Span, parameters: Parameters, detail: Detail, level: float | None)
     def simulate(unknowns: Floats) -> Floats:
         return span.simulate(parameters.named(unknowns), detail, to_profile @ unknowns[count:])
 
-    problem = _RoughProblem(simulate, span.readings, start)
-    problem.rises, problem.estimated, problem.variance = (
-        knots,
-        level is None,
-        (level or FIRST_LEVEL) * length / knots / RISE**2,
-    )
-    with progress.part(0.9, 1):
-        solution = estimate(problem, start)
+    of_a_rise = (level or FIRST_LEVEL) * length / knots / RISE**2
+    problem = _RoughProblem(simulate, span.readings, start, knots, of_a_rise, estimated=level is None)
+    solution = estimate(problem, start)
     at_knots = (to_profile[:-1] + to_profile[1:]) / 2
     variance = np.sum((at_knots @ solution.covariance[count:, count:]) * at_knots, axis=1)
     level = problem.variance * RISE**2 * knots / length
