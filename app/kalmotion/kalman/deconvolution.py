@@ -1,6 +1,6 @@
 """A brief input from its responses, given those to a unit pulse.
 
-The state is the input's whole history while it lasts, filtered in information form. Its curvature has a variance
+The state is the input's whole history while it lasts, filtered in information form. Its changes have a variance
 that is re-estimated along the record, so it can be smooth in one place and kinked in the next with nothing to tune.
 """
 
@@ -14,8 +14,11 @@ from kalmotion.arrays import Floats
 
 MOST_KNOTS = 500
 MOST_PASSES = 60
-ORDER = 2  # of the differences that the variance is of
+# Where a sensor is blind to a frequency, the prior decides. One on the slope and one on the curvature decide
+# differently, so their mean is closer and their difference belongs in the band.
+ORDERS = (1, 2)
 POOLED = 6.0  # knots over which the variance is averaged
+SPARING = 2.0  # above 1, a place keeps its variance only if it explains more than noise would
 SETTLED = 2e-3  # of the input's size
 EXACT = 1e-10  # the least noise, over a reading's variance
 VISIBLE = 0.04  # of the peak of a rough estimate
@@ -43,12 +46,27 @@ def deconvolve(unit: Floats, readings: Floats) -> Deconvolved:
     grams, pulls = (np.array(each) for each in zip(*moments, strict=True))
     totals = shifted.var(axis=1) * shifted.shape[1]
 
+    fits = []
+    for at, order in enumerate(ORDERS):
+        with progress.part(at / len(ORDERS), (at + 1) / len(ORDERS)):
+            fits.append(_smooth(grams, pulls, totals, samples, order))
+    means, variances, settled, passes = zip(*fits, strict=True)
+    mean, variance = np.mean(means, axis=0), np.mean(variances, axis=0) + np.var(means, axis=0)
+
+    places = np.r_[first - spacing, knots, knots[-1] + spacing]
+    mean, std = (np.interp(np.arange(samples), places, np.pad(each, 1)) for each in (mean, np.sqrt(variance)))
+    return Deconvolved(mean, std, respond(unit, mean, readings), all(settled), sum(passes))
+
+
+def _smooth(grams: Floats, pulls: Floats, totals: Floats, samples: int, order: int) -> tuple[Floats, Floats, bool, int]:
+    """The mean and variance at each knot, with a changing variance on the differences of this `order`."""
+    knots = pulls.shape[1]
     # It starts from zero and returns there.
-    steps = sparse.csr_array(np.diff(np.pad(np.eye(knots.size), ((ORDER, ORDER), (0, 0))), ORDER, axis=0))
+    steps = sparse.csr_array(np.diff(np.pad(np.eye(knots), ((order, order), (0, 0))), order, axis=0))
     noise = 1e-3 * totals / samples
     variance, mean, converged = (
-        np.full(knots.size + ORDER, 1e-2 * np.mean(totals / grams[:, 0, 0].clip(1e-300))),
-        np.zeros(knots.size),
+        np.full(knots + order, 1e-2 * np.mean(totals / grams[:, 0, 0].clip(1e-300))),
+        np.zeros(knots),
         False,
     )
     for passes in range(1, MOST_PASSES + 1):
@@ -63,13 +81,8 @@ def deconvolve(unit: Floats, readings: Floats) -> Deconvolved:
         noise = np.maximum(left / np.maximum(samples - used, 0.1 * samples), EXACT * totals / samples)
         doubt = (steps * (steps @ covariance)).sum(axis=1)
         moved, seen = (ndimage.gaussian_filter1d(each, POOLED) for each in ((steps @ mean) ** 2, 1 - doubt / variance))
-        variance = np.maximum(moved / np.maximum(seen, 1e-6), 1e-10 * moved.max() + 1e-300)
-
-    places = np.r_[first - spacing, knots, knots[-1] + spacing]
-    mean, std = (
-        np.interp(np.arange(samples), places, np.pad(each, 1)) for each in (mean, np.sqrt(np.diag(covariance)))
-    )
-    return Deconvolved(mean, std, respond(unit, mean, readings), converged, passes)
+        variance = np.maximum(moved / np.maximum(SPARING * seen, 1e-6), 1e-10 * moved.max() + 1e-300)
+    return mean, np.diag(covariance), converged, passes
 
 
 def respond(unit: Floats, drive: Floats, readings: Floats) -> Floats:
