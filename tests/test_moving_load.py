@@ -33,11 +33,12 @@ def test_a_point_load_from_the_papers_starts(quantity, load):
     )
 
 
-def test_a_sprung_vehicle_and_the_span_together():
-    result = identify(*crossing_case(SPRUNG, ["displacement", "acceleration"], 0.01, kind="sprung"))
+@pytest.mark.parametrize("noise", [0.01, 0.05])
+def test_a_sprung_vehicle_and_the_span_together(noise):
+    result = identify(*crossing_case(SPRUNG, ["displacement", "acceleration"], noise, kind="sprung"))
     for name, truth in zip(("weight", "circular_frequency", "damping_ratio"), (WEIGHT, *SPRING), strict=True):
         found = result.model["load"][name]
-        assert abs(found["value"] - truth) < 4 * found["std"] < 0.5 * truth
+        assert abs(found["value"] - truth) < 4 * found["std"] < 50 * noise * truth
 
 
 def test_the_vehicles_acceleration_as_a_known_input():

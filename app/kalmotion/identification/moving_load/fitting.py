@@ -127,14 +127,20 @@ class _Search:
             if (solution.converged and not solution.not_white) or cost > best - LEAST_GAIN:
                 break
             best = cost
-        if solution.not_white and SPEED in self.free and not span.setup.roughness:
-            self._try_other_speeds(whole)
+        if not solution.not_white or span.setup.roughness:
+            return
+        if span.sprung and SPRING[0] in self.free:
+            # A scan cannot see the spring while the span's numbers make up for its absence.
+            damped = {SPRING[1]: TRIED_DAMPING} if SPRING[1] in self.free else {}
+            self._restart([damped | {SPRING[0]: omega} for omega in self._around(SPRING[0])[::10].tolist()], whole)
+        if SPEED in self.free:
+            # A load that leaves just before the record ends, and one that just stays, are separate minima.
+            self._restart([{SPEED: factor * self.numbers[SPEED]} for factor in (0.98, 1.02)], whole)
 
-    def _try_other_speeds(self, detail: Detail) -> None:
-        """A load that leaves just before the record ends, and one that just stays, are separate minima."""
+    def _restart(self, trials: Sequence[Numbers], detail: Detail) -> None:
         found = [self.numbers]
-        for factor in (0.98, 1.02):
-            self.numbers = found[0] | {SPEED: factor * found[0][SPEED]}
+        for trial in trials:
+            self.numbers = found[0] | trial
             self.fit(self.free, detail, 2 * ROUGH_PASSES)
             found.append(self.numbers)
         self.numbers = min(found, key=lambda numbers: self._cost(numbers, detail)[0])
