@@ -39,6 +39,7 @@ Damping = Annotated[float, Field(ge=0, lt=1, allow_inf_nan=False)]
 Corner = Annotated[float, Field(ge=0.002, le=10_000, allow_inf_nan=False)]
 Rate = Annotated[float, Field(gt=0, le=1e9, allow_inf_nan=False)]
 Format = Literal["json", "mseed", "sac", "csv", "at2"]
+IdentificationFormat = Literal["json", "csv", "vtk"]
 
 
 class CorrectionOptions(Value):
@@ -86,6 +87,7 @@ METHODS = {
     "building": ("likelihood", "coda"),
     "moving-load": ("likelihood",),
     "impact": ("likelihood", "type1", "type2"),
+    "rock": ("likelihood",),
 }
 
 
@@ -96,6 +98,8 @@ class IdentificationOptions(Value):
     """In Hz, for a table that has no column of times."""
     series: bool = True
     """Whether the result holds the time series."""
+    format: Annotated[IdentificationFormat, AnyCase] = "json"
+    """json; csv for the series beside it; or, for rock, vtk."""
 
 
 def parse_options(model: type[Options], given: Mapping[str, object]) -> Options:

@@ -36,6 +36,7 @@ class Settings(BaseSettings):
     max_total_samples: PositiveInt = 100_000_000
     max_periods: PositiveInt = 2000
     max_storeys: PositiveInt = 200
+    max_mesh_nodes: PositiveInt = 30_000
 
     @field_validator("api_keys")
     @classmethod

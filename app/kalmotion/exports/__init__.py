@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable
 
 from kalmotion.errors import InputError
-from kalmotion.exports import peer, seismic, tables
+from kalmotion.exports import peer, seismic, tables, vtk
 from kalmotion.exports.files import File
-from kalmotion.options import Format
+from kalmotion.options import Format, IdentificationFormat
 from kalmotion.results.correction import CorrectionResult
-from kalmotion.results.identification import CalibrationResult, IdentificationResult
+from kalmotion.results.identification import CalibrationResult, IdentificationResult, RockResult
 
 _WRITERS: dict[Format, Callable[[CorrectionResult], Iterable[File]]] = {
     "mseed": seismic.miniseed_files,
@@ -26,10 +26,19 @@ def export_correction(result: CorrectionResult, file_format: Format) -> list[Fil
     return [*export_correction(result.without_series(), "json"), *_WRITERS[file_format](result)]
 
 
-def export_identification(result: IdentificationResult) -> list[File]:
+def export_identification(result: IdentificationResult, file_format: IdentificationFormat) -> list[File]:
+    """With json, a folder still gets the series and an instrument's definition as files of their own."""
     files = [File("result.json", result.to_json(), "application/json")]
     if result.series:
         files.append(tables.fit_table(result.series))
     if isinstance(result, CalibrationResult):
         files.append(File("instrument.toml", result.definition.encode(), "text/plain"))
+    check_format(type(result), file_format)
+    if file_format == "vtk" and isinstance(result, RockResult):
+        files += vtk.rock_files(result)
     return files
+
+
+def check_format(kind: type[IdentificationResult], file_format: IdentificationFormat) -> None:
+    if file_format == "vtk" and kind is not RockResult:
+        raise InputError("invalid_option", "format=vtk is for rock alone. Choose another format.")

@@ -32,11 +32,14 @@ class HistoryProblem:
     def adapt(self, unknowns: Floats) -> None:
         self._noise = np.sqrt(self.residuals(unknowns).var(axis=1, keepdims=True) + self._floor)
 
-    def slopes(self, unknowns: Floats) -> Floats:
-        """(unknowns, sensors, samples), over the noise."""
+    def changes(self, unknowns: Floats) -> Floats:
+        """(unknowns, sensors, samples): the simulation's slopes, by differences unless a structure knows better."""
         base = self.readings - self.residuals(unknowns)  # but for its offsets, which the slopes leave out too
         moved = [(self.simulate(unknowns + nudge) - base) / nudge.sum() for nudge in np.diag(self._nudges)]
-        return _centred(np.reshape(moved, (-1, *base.shape))) / self._noise
+        return np.reshape(moved, (-1, *base.shape))
+
+    def slopes(self, unknowns: Floats) -> Floats:
+        return _centred(self.changes(unknowns)) / self._noise
 
     def blocks(self, unknowns: Floats, *, slopes: bool) -> Iterator[Block]:
         residuals = self.residuals(unknowns) / self._noise
@@ -48,16 +51,16 @@ class HistoryProblem:
             yield Block(part.ravel(), rows.reshape(unknowns.size, part.size).T)
 
     def whiteness(self, unknowns: Floats) -> str | None:
-        return correlated(self.residuals(unknowns), self.readings)[0]
+        return correlated(self.residuals(unknowns), self.readings, self._floor[:, 0])[0]
 
     def fitted(self, unknowns: Floats) -> Floats:
         return self.readings - self.residuals(unknowns)
 
 
-def correlated(residuals: Floats, readings: Floats) -> tuple[str | None, float]:
+def correlated(residuals: Floats, readings: Floats, floor: Floats | float = 0.0) -> tuple[str | None, float]:
     """How the residuals differ from white noise, if they do; and by how much that widens a std."""
     samples = residuals.shape[1]
-    power = np.sum(residuals**2, axis=1) + 100 * EXACT * readings.var(axis=1) * samples
+    power = np.sum(residuals**2, axis=1) + (100 * EXACT * readings.var(axis=1) + 3 * floor) * samples
     correlation = float(np.max(np.sum(residuals[:, 1:] * residuals[:, :-1], axis=1) / power))
     if correlation <= max(CORRELATED, 4 / np.sqrt(samples)):
         return None, 1.0

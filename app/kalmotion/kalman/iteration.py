@@ -83,9 +83,9 @@ class _Pass:
     pull: Floats  # (groups, unknowns)
 
 
-def estimate(problem: Problem, start: Start, most_passes: int | None = None) -> Solution:
-    """`most_passes` cuts it short, where only a start for a larger fit is wanted."""
-    values, history, converged = start.values, [], False
+def estimate(problem: Problem, start: Start, most_passes: int | None = None, resume: Floats | None = None) -> Solution:
+    """`most_passes` cuts it short, where only a start for a larger fit is wanted. `resume` is such a start."""
+    values, history, converged = start.values if resume is None else resume, [], False
     carried = np.diag(WEIGHT / start.reach**2)
     for count in range(most_passes or MOST_PASSES):
         progress.report(1 - 0.8**count)

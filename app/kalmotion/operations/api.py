@@ -13,7 +13,7 @@ from kalmotion.instruments.catalogue import find_instrument, load_catalogue
 from kalmotion.operations.correction import correct_records
 from kalmotion.operations.inputs import Given, read_upload, sources_from
 from kalmotion.operations.kinds import STRUCTURES, calibration_of
-from kalmotion.options import CorrectionOptions, parse_options
+from kalmotion.options import CorrectionOptions, IdentificationOptions, parse_options
 from kalmotion.results.correction import CorrectionResult
 from kalmotion.results.identification import IdentificationResult
 from kalmotion.settings import load_settings
@@ -55,11 +55,13 @@ def calibrate(
 def save(
     result: CorrectionResult | IdentificationResult, folder: str | os.PathLike[str], format: str | None = None
 ) -> list[Path]:
-    """Write `result.json` into `folder`. A correction adds the files of `format`: by default, the one that it names."""
+    """Write `result.json` into `folder`. The files of `format` go beside it: by default, the one that it names."""
+    chosen = {"format": format or result.provenance.options["format"]}
     if isinstance(result, IdentificationResult):
-        return write_files(export_identification(result), Path(folder))
-    chosen = parse_options(CorrectionOptions, {"format": format or result.provenance.options["format"]}).format
-    return write_files(export_correction(result, chosen), Path(folder))
+        files = export_identification(result, parse_options(IdentificationOptions, chosen).format)
+    else:
+        files = export_correction(result, parse_options(CorrectionOptions, chosen).format)
+    return write_files(files, Path(folder))
 
 
 def _setup_text(setup: Setup) -> str:

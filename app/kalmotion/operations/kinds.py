@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 
 from kalmotion.errors import InputError, Value, shorten
+from kalmotion.exports import check_format
 from kalmotion.identification.building.setup import BuildingSetup
 from kalmotion.identification.calibration import CalibrationSetup
 from kalmotion.identification.impact.setup import ImpactSetup
 from kalmotion.identification.moving_load.setup import MovingLoadSetup
+from kalmotion.identification.rock.setup import RockSetup
 from kalmotion.identification.setups import parse_setup
 from kalmotion.instruments.instrument import Instrument
 from kalmotion.operations.beams import identify_impact, identify_moving_load
 from kalmotion.operations.building import identify_building
 from kalmotion.operations.identification import Request, calibrate_instrument
+from kalmotion.operations.rock import identify_rock
 from kalmotion.options import METHODS, IdentificationOptions, parse_options
 from kalmotion.records.gathering import Source
 from kalmotion.results.identification import (
@@ -25,6 +28,7 @@ from kalmotion.results.identification import (
     IdentificationResult,
     ImpactResult,
     MovingLoadResult,
+    RockResult,
 )
 from kalmotion.settings import Settings
 
@@ -43,6 +47,7 @@ class Kind:
             raise InputError(
                 "invalid_option", f"There is no method {shorten(options.method)!r} here. Use {' or '.join(methods)}."
             )
+        check_format(self.result, options.format)
         if not setup_text:
             raise InputError("invalid_setup", "No setup was sent. Put its JSON or TOML in the field `setup`.")
         return parse_setup(self.setup, setup_text), options
@@ -82,6 +87,13 @@ _STRUCTURES = (
         ImpactResult,
         identify_impact,
         "The force of a blow, with its band, peak, impulse and contact time.",
+    ),
+    Kind(
+        "rock",
+        RockSetup,
+        RockResult,
+        identify_rock,
+        "Young's modulus of each layer ahead of a tunnel face, from a blast.",
     ),
 )
 STRUCTURES = {kind.name: kind for kind in _STRUCTURES}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kalmotion.examples import samtac
-from kalmotion.exports import export_correction
+from kalmotion.exports import export_correction, export_identification
 from kalmotion.exports.files import File, as_one
 from kalmotion.exports.tables import Row, summary_row
 from kalmotion.identification.moving_load.crossing import under_forces, under_springs
@@ -40,7 +40,9 @@ def check_task(task: Task, settings: Settings) -> None:
 def run_task(task: Task, settings: Settings) -> File:
     if task.operation != "corrections":
         found = _kind(task, settings)(task.fields.get("setup"), task.uploads, _options(task), settings)
-        return File("result.json", found.to_json(), "application/json")
+        if (chosen := found.provenance.options["format"]) == "json":
+            return File("result.json", found.to_json(), "application/json")
+        return as_one(export_identification(found, chosen), f"identified-{chosen}")
     options = parse_options(CorrectionOptions, task.fields)
     result = correct_records(task.uploads, options, settings, task.stored)
     return as_one(export_correction(result, options.format), f"corrected-{options.format}")

@@ -1,8 +1,13 @@
 """The results of identifications. Every number is SI."""
 
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from pydantic import Field, InstanceOf
+from pydantic.json_schema import SkipJsonSchema
+
+from kalmotion.arrays import Floats, Indices
 from kalmotion.errors import Flag, Value
 from kalmotion.identification.outcome import Estimate
 from kalmotion.results.base import Array, Provenance, Result, absent
@@ -130,3 +135,30 @@ class ImpactResult(IdentificationResult):
     """s, over all contacts."""
     contacts: list[Contact]
     """Each push above a tenth of the peak, for as long as it stays above a hundredth."""
+
+
+class RockSeries(FitSeries):
+    pressure: Array
+    """Pa: the load as it drove the model, smoothed and times its amplitude."""
+
+
+class MeshSummary(Value):
+    nodes: int
+    """With those on the edges of quadratic elements."""
+    elements: int
+    sufficient_element_size: float
+    """m: the largest that carries the load's waves."""
+
+
+@dataclass(frozen=True)
+class Solid:
+    points: Floats
+    tetrahedra: Indices
+    layers: Indices
+    peak_velocity: Floats
+
+
+class RockResult(IdentificationResult):
+    series: RockSeries | None = absent()
+    mesh: MeshSummary
+    solid: SkipJsonSchema[InstanceOf[Solid]] = Field(exclude=True, repr=False)

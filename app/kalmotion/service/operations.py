@@ -91,7 +91,7 @@ def _documented(kind: Kind) -> dict[str, Any]:
         "tags": ["Identification"],
         "description": kind.summary,
         "response_model": kind.result,
-        "responses": _RESPONSES | {200: {"description": "The fit."}},
+        "responses": _RESPONSES,
         "openapi_extra": form_schema(IdentificationOptions, files, kind.setup),
     }
 
@@ -105,7 +105,7 @@ def _add_route(kind: Kind) -> None:
 for structure in STRUCTURES.values():
     _add_route(structure)
 _CALIBRATION = _documented(calibration_of(flat_instrument("any")))
-_CALIBRATION["responses"] |= documented({404: "No instrument has this id."})
+_CALIBRATION["responses"] = _RESPONSES | documented({404: "No instrument has this id."})
 
 
 @router.post("/instruments/{instrument_id}/calibrations", **_CALIBRATION)

@@ -1,0 +1,1 @@
+"""Layers of rock, from the waves of a blast (Kato)."""

@@ -1,0 +1,88 @@
+"""From a setup and its signals to the rock: the mesh, the fit, and what may still be wrong with it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kalmotion import progress
+from kalmotion.arrays import Floats
+from kalmotion.errors import Flag
+from kalmotion.identification.outcome import Outcome
+from kalmotion.identification.rock import block, uploaded
+from kalmotion.identification.rock.blast import Blast
+from kalmotion.identification.rock.body import Body, check_size
+from kalmotion.identification.rock.likelihood import Likelihood
+from kalmotion.identification.rock.model import FINE, Model
+from kalmotion.identification.rock.resolution import Resolution
+from kalmotion.identification.rock.rounds import CLOSE, Rounds, distance, wave_speeds
+from kalmotion.identification.rock.setup import AMPLITUDE, RockSetup
+from kalmotion.identification.setups import Parameters, Unknown, invalid
+from kalmotion.records.meshes import Mesh
+from kalmotion.records.signals import Signals
+from kalmotion.settings import Settings
+
+
+@dataclass(frozen=True)
+class Rock:
+    outcome: Outcome
+    pressure: Floats  # as it drove the model
+    points: Floats  # of the mesh, with its layers as thick as they were found
+    peak_velocity: Floats  # at each of them
+    sufficient_size: float
+    flags: list[Flag]
+
+
+def build_body(setup: RockSetup, mesh: Mesh | None, settings: Settings) -> Body:
+    if setup.mesh and mesh:
+        body = uploaded.build(setup.mesh, mesh, setup.layers, settings)
+    elif setup.block:
+        given = [layer.thickness for layer in setup.layers]
+        stated = [each.start if isinstance(each, Unknown) else each for each in given]
+        reach = max(setup.block.width, *(1.2 * sensor.position[0] for sensor in setup.sensors)) / len(given)
+        body = block.build(setup.block, setup.load.patch, np.array([each or reach for each in stated]), settings)
+    else:
+        raise invalid("mesh: send its file")
+    check_size(body.nodes, settings)
+    return body
+
+
+def identify(setup: RockSetup, body: Body, signals: Signals) -> Rock:
+    parameters, blast = Parameters.of(setup, setup.paths), Blast.of(setup, signals)
+    model = Model(body, setup, parameters, blast)
+    rounds = Rounds(model)
+    with progress.part(0.02, 0.85):
+        settled = rounds.run()
+
+    peaks = np.zeros(3 * model.assembly.basis.N)
+
+    def watch(motion: Floats) -> None:
+        peaks[model.assembly.dofs] = np.maximum(peaks[model.assembly.dofs], np.abs(motion[1, :, :, 0]).max(axis=1))
+
+    with progress.part(0.85, 0.98):
+        whole = model.whole(rounds.unknowns, FINE, watch=watch)[0]
+    # What the reduced model misses is carried along, and the time step's error is extrapolated away.
+    coarse, fine = (model.reduced(rounds.unknowns, blast.time.size, phase)[0] for phase in (FINE, FINE / 2))
+    problem = Likelihood(model, rounds.start, whole - coarse + (fine - coarse) * 4 / 3)
+    solution = problem.tested(problem.solve(rounds.unknowns))
+    settled = settled and distance(whole, coarse) < CLOSE
+    solution = replace(solution, history=rounds.history + solution.history, converged=solution.converged and settled)
+
+    numbers = parameters.named(solution.values)
+    points = body.points_at(np.array([numbers[path] for path in setup.thicknesses]))
+    seen = dict(zip(parameters.free_paths, solution.identifiable, strict=True))
+    counted = np.array([seen.get(path, True) for path in setup.moduli])
+    judged = Resolution(model, points, wave_speeds(setup, numbers, shear=True), counted)
+    draws = (draw[:, :: blast.every] / np.sqrt(len(blast.noises)) for draw in model.under_noise(solution.values))
+    from_the_gauge = (problem.shift(solution.values, draw) for draw in draws)
+    for doubt in (rounds.disagreement, *judged.doubts(problem, solution.values), *from_the_gauge):
+        solution = solution.doubted(doubt)
+
+    fitted = problem.response(solution.values)
+    fitted += (blast.readings - fitted).mean(axis=1, keepdims=True)
+    outcome, pressure = (
+        Outcome(parameters, solution, blast.readings, fitted),
+        numbers[AMPLITUDE] * blast.pressure(blast.time),
+    )
+    return Rock(
+        outcome, pressure, points, peaks.reshape(-1, 3)[: len(points)].max(axis=1), judged.sufficient_size, judged.flags
+    )

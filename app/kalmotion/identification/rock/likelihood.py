@@ -1,0 +1,53 @@
+"""The readings as a Problem for the shared estimator, with the slopes that the model gives."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kalmotion import progress
+from kalmotion.arrays import Floats
+from kalmotion.identification.rock.model import FINE, Model
+from kalmotion.kalman.histories import HistoryProblem
+from kalmotion.kalman.iteration import IDENTIFIABLE, Solution, Start, estimate
+
+FAR = 2.0  # in the logarithm
+LEAST_NOISE = 3e-3  # of the readings: the faint precursors in a mesh must not pass for a view of deep layers
+
+
+class Likelihood(HistoryProblem):
+    def __init__(self, model: Model, start: Start, correction: Floats | float = 0.0) -> None:
+        self._model, self._start, self._correction, self._every = model, start, correction, model.blast.every
+        readings = model.blast.readings[:, :: self._every]
+        super().__init__(lambda unknowns: self.response(unknowns)[:, :: self._every], readings, start)
+        self._floor = (LEAST_NOISE * model.probes.largest_nearby(readings.std(axis=1))[:, None]) ** 2
+
+    def response(self, unknowns: Floats) -> Floats:
+        return np.asarray(self._model.reduced(unknowns, self._model.blast.time.size, FINE)[0] + self._correction)
+
+    def changes(self, unknowns: Floats) -> Floats:
+        return self._model.reduced(unknowns, self._model.blast.time.size, FINE, slopes=True)[1:, :, :: self._every]
+
+    def solve(self, unknowns: Floats, most_passes: int | None = None) -> Solution:
+        with progress.listening(None):
+            return estimate(self, self._start, most_passes, unknowns)
+
+    def cost(self, unknowns: Floats) -> float:
+        """Less the log likelihood, at the best noise levels."""
+        noise = self.residuals(unknowns).var(axis=1, keepdims=True) + self._floor
+        return float(self.readings.shape[1] / 2 * np.log(noise).sum())
+
+    def tested(self, solution: Solution) -> Solution:
+        """A curvature can be a mere ripple, so an unknown must also cost something when it is moved far."""
+        values, covariance, identifiable = solution.values, solution.covariance, solution.identifiable.copy()
+        least = self.cost(values)
+        for at in np.flatnonzero(identifiable & (np.diag(covariance) > 0.02**2)):
+            alone, along = np.eye(values.size)[at], np.clip(covariance[at] / covariance[at, at], -3, 3)
+            rise = min(self.cost(values + far * move) for move in (alone, along) for far in (-FAR, FAR)) - least
+            identifiable[at] = rise > (FAR / IDENTIFIABLE) ** 2 / 2
+        return replace(solution, identifiable=identifiable)
+
+    def shift(self, unknowns: Floats, distortion: Floats) -> Floats:
+        """How far the unknowns move when this is added to the readings."""
+        slopes = self.slopes(unknowns).reshape(unknowns.size, distortion.size)
+        information = slopes @ slopes.T + np.diag(self._start.spread**-2)
+        return np.asarray(np.linalg.solve(information, slopes @ (distortion / self._noise).ravel()), float)

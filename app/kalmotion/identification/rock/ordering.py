@@ -1,0 +1,30 @@
+"""Nested dissection. SuperLU's own orderings take several times as long to factorise a solid."""
+
+import numpy as np
+
+from kalmotion.arrays import Floats, Indices
+
+LEAF = 24  # elements
+SHARES = np.linspace(0.35, 0.65, 7)
+
+
+def dissect(element_nodes: Indices, corners: Floats) -> Indices:
+    """The nodes of each half, and then those between the halves. `element_nodes` has a row for each element."""
+    placed, backward = np.zeros(element_nodes.max() + 1, bool), []
+    lowest, pending = corners.min(axis=1), [np.arange(len(corners))]
+    while pending:
+        elements = pending.pop()
+        nodes, local = np.unique(element_nodes[elements], return_inverse=True)
+        chosen, fewest, halves = ~placed[nodes], np.inf, []
+        for places in lowest[elements].T if elements.size > LEAF else ():
+            first, last = np.full(nodes.size, np.inf), np.full(nodes.size, -np.inf)
+            np.minimum.at(first, local.ravel(), np.repeat(places, element_nodes.shape[1]))
+            np.maximum.at(last, local.ravel(), np.repeat(places, element_nodes.shape[1]))
+            for cut in np.unique(np.quantile(places, SHARES, method="higher")):
+                below, shared = places < cut, (first < cut) & (last >= cut) & ~placed[nodes]
+                if below.any() and (cost := shared.sum() / (below.mean() * (1 - below.mean()))) < fewest:
+                    chosen, fewest, halves = shared, cost, [elements[below], elements[~below]]
+        placed[nodes[chosen]] = True
+        backward.append(nodes[chosen])
+        pending += halves
+    return np.concatenate(backward[::-1]).astype(np.int64)

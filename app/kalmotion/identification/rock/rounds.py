@@ -1,0 +1,107 @@
+"""The whole mesh teaches a reduced model its shapes, the fit runs on that, and so on in turn."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from kalmotion import progress
+from kalmotion.arrays import Floats
+from kalmotion.identification.rock import arrivals, search
+from kalmotion.identification.rock.elasticity import lame
+from kalmotion.identification.rock.likelihood import Likelihood
+from kalmotion.identification.rock.model import Model
+from kalmotion.identification.rock.setup import AMPLITUDE, RAYLEIGH, RockSetup
+from kalmotion.identification.setups import Path
+from kalmotion.kalman.iteration import Solution, Start
+
+MOST_ROUNDS = 8
+CLOSE = 0.03  # a change in the response, over its size, within which the first order is enough
+FEW_RESTARTS, MANY_RESTARTS = 3, 16
+RIVAL = 6.0  # in log likelihood: another minimum within this is as good an answer
+RIVAL_A_SAMPLE = 0.1  # or within this for each sample, where the residuals are not noise
+ROUGH_MODULUS = 1e10
+
+
+class Rounds:
+    """Each learns shapes at the unknowns and fits again, until a fit ends close to where it learnt."""
+
+    def __init__(self, model: Model) -> None:
+        setup, parameters, self._model = model.setup, model.parameters, model
+        stated = parameters.start(_guesses(model))
+        slowness = 1 / wave_speeds(setup, parameters.named(stated.values), shear=False)
+        self.unknowns = arrivals.suggested(model, stated.values, slowness)
+        self.start: Start = replace(stated, values=self.unknowns)
+        self._stated, self.history = stated.values, list[Floats]()
+        self.disagreement = np.zeros(self.unknowns.size)
+        self._is_amplitude = np.array([path == AMPLITUDE for path in parameters.free_paths])
+        self._is_thickness = np.array([path in setup.thicknesses for path in parameters.free_paths])
+        self._random, self._done = np.random.default_rng(0), 0.0
+
+    def run(self) -> bool:
+        model, searches = self._model, 0
+        for turn in range(MOST_ROUNDS):
+            self._done = 1 - 0.7 ** (turn + 1)
+            with progress.part(1 - 0.7**turn, self._done):
+                model.learn(self.unknowns)
+            if not self.unknowns.size:
+                return True
+            if not turn:
+                self.start = replace(self.start, values=self._scaled(self.unknowns))
+            problem = Likelihood(model, self.start)
+            learnt = problem.response(self.unknowns)
+            if not turn:
+                self.history += search.approach(model, self.start.values)
+                self.unknowns = self.history[-1]
+            solution = problem.solve(self.unknowns, 2 * search.PASSES)
+            close = distance(problem.response(solution.values), learnt) < CLOSE
+            if (close and not searches) or (solution.not_white and turn and searches < 2):
+                solution, searches = self._best_of_restarts(problem, solution), searches + 1
+                close = distance(problem.response(solution.values), learnt) < CLOSE
+            self.unknowns, self.history = solution.values, self.history + solution.history
+            if close:
+                return True
+        return False
+
+    def _scaled(self, unknowns: Floats) -> Floats:
+        """An unknown amplitude starts where the response is as large as the readings."""
+        if not self._is_amplitude.any():
+            return unknowns
+        return np.asarray(unknowns + self._is_amplitude * np.log(search.Stage(self._model).gain(unknowns)))
+
+    def _best_of_restarts(self, problem: Likelihood, solution: Solution) -> Solution:
+        """Another cycle, or other interfaces, may fit better or as well. A tie widens each std."""
+        count = MANY_RESTARTS if solution.not_white or self._is_thickness.any() else FEW_RESTARTS
+        spread = np.where(self._is_thickness, 0.3, 1.0)
+        scattered = self.start.values + spread * self._random.standard_normal((count - 1, spread.size))
+        found, whole = [solution], search.Stage(self._model)
+        for start in (self._stated, *scattered):
+            progress.report(self._done)
+            unknowns = search.approach(self._model, self._scaled(start))[-1]
+            known = any(np.abs(unknowns - each.values).max() < 0.05 for each in found)
+            if not known and whole.misfit(unknowns) < 2 * min(whole.misfit(each.values) for each in found):
+                found.append(problem.solve(unknowns, 3 * search.PASSES))
+        costs = np.array([problem.cost(each.values) for each in found])
+        best = found[int(np.argmin(costs - 0.5 * (np.arange(costs.size) == 0)))]
+        margin = RIVAL_A_SAMPLE * problem.readings.size if best.not_white else RIVAL
+        rivals = np.array([each.values for each, cost in zip(found, costs, strict=True) if cost < costs.min() + margin])
+        self.disagreement = np.abs(rivals - best.values).max(axis=0) / 2
+        return best
+
+
+def wave_speeds(setup: RockSetup, numbers: Mapping[Path, float], *, shear: bool) -> Floats:
+    layers, mix = zip(setup.moduli, setup.layers, strict=True), (0, 1) if shear else (1, 2)
+    return np.sqrt([numbers[path] * np.dot(lame(layer), mix) / layer.density for path, layer in layers])
+
+
+def distance(one: Floats, other: Floats) -> float:
+    """Over the size of the first, each sensor with its own offset."""
+    return float(np.sqrt(np.sum(np.var(one - other, axis=1)) / (np.sum(np.var(one, axis=1)) + 1e-300)))
+
+
+def _guesses(model: Model) -> Floats:
+    """For `{}`. The first arrivals then move the moduli; each of Rayleigh's terms gives 1% of damping."""
+    setup, typical, interfaces = model.setup, model.blast.typical, model.assembly.body.interfaces
+    guesses = {AMPLITUDE: 1.0, RAYLEIGH[0]: 0.02 * typical, RAYLEIGH[1]: 0.02 / typical}
+    guesses |= zip(setup.thicknesses, [] if interfaces is None else np.diff(interfaces), strict=True)
+    return np.array([guesses.get(path, ROUGH_MODULUS) for path in setup.paths])

@@ -1,0 +1,88 @@
+"""Finding the right cycle from a poor start: long waves and first arrivals first, then more of both."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import signal
+
+from kalmotion import progress
+from kalmotion.arrays import Floats
+from kalmotion.identification.rock.arrivals import first_arrivals
+from kalmotion.identification.rock.blast import at_rest
+from kalmotion.identification.rock.model import SEARCHING, Model
+from kalmotion.kalman.iteration import Block, Start, estimate
+
+GROWTH = 2.0
+PASSES = 4
+DOUBT = 0.1  # of a sensor's rms in each cycle: so little is trusted that unseen layers stay where they are
+
+
+class Stage:
+    """A Problem of the readings within `span` of each sensor's first arrival, below `corner` Hz."""
+
+    def __init__(self, model: Model, span: float = np.inf, corner: float | None = None) -> None:
+        blast, self._model = model.blast, model
+        self._sections = corner and signal.butter(2, corner, fs=1 / blast.time[1], output="sos")
+        window = blast.time <= first_arrivals(model)[:, None] + span
+        self._samples = int(window.sum(axis=1).max())
+        readings = self._filtered(at_rest(blast.readings, blast.quiet)[:, : self._samples])
+        window = window[:, : self._samples]
+        cycle = 1 / (corner or blast.typical / (2 * np.pi)) / blast.time[1]
+        rms = np.sqrt(np.sum(window * readings**2, axis=1) / window.sum(axis=1))
+        self._weights = window / (DOUBT * np.sqrt(cycle) * model.probes.largest_nearby(rms)[:, None] + 1e-300)
+        offsets = self._weights * self._filtered(np.ones(self._samples))
+        self._offsets = offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
+        self._readings, self._trust = self._weighted(readings), 1.0
+
+    def _weighted(self, series: Floats) -> Floats:
+        """And without what a sensor's offset would give."""
+        series = self._weights * series
+        return np.asarray(series - self._offsets * np.vecdot(self._offsets, series)[..., None])
+
+    def _filtered(self, series: Floats) -> Floats:
+        return series if self._sections is None else np.asarray(signal.sosfilt(self._sections, series))
+
+    def _simulated(self, unknowns: Floats, *, slopes: bool) -> Floats:
+        return self._weighted(self._filtered(self._model.reduced(unknowns, self._samples, SEARCHING, slopes=slopes)))
+
+    def adapt(self, unknowns: Floats) -> None:
+        """The worse the fit, the less it may pull the unknowns from their start."""
+        self._trust = min(1.0, DOUBT / np.sqrt(self.misfit(unknowns) + 1e-300))
+
+    def whiteness(self, unknowns: Floats) -> None:
+        return None
+
+    def blocks(self, unknowns: Floats, *, slopes: bool) -> Iterator[Block]:
+        series = self._trust * self._simulated(unknowns, slopes=slopes).reshape(-1, self._readings.size)
+        yield Block(self._trust * self._readings.ravel() - series[0], series[1:].T, separable=False)
+
+    def misfit(self, unknowns: Floats) -> float:
+        residuals = self._readings - self._simulated(unknowns, slopes=False)[0]
+        return float(np.sum(residuals**2) / np.sum(self._readings**2))
+
+    def gain(self, unknowns: Floats) -> float:
+        """The factor on the load that makes the response as large as the readings."""
+        return float(
+            np.linalg.norm(self._readings) / (np.linalg.norm(self._simulated(unknowns, slopes=False)) + 1e-300)
+        )
+
+    def fit(self, unknowns: Floats, anchor: Floats) -> Floats:
+        with progress.listening(None):
+            return estimate(self, Start(anchor, np.ones(anchor.size), np.ones(anchor.size)), PASSES, unknowns).values
+
+
+def approach(model: Model, unknowns: Floats) -> list[Floats]:
+    """The unknowns after each stage."""
+    blast, arrivals = model.blast, first_arrivals(model)
+    period, stages = 2 * np.pi / blast.typical, []
+    corner, span = 1 / (2 * max(arrivals.max() - blast.onset, period / 2)), period / 2
+    while corner * period < 1:
+        stages.append(Stage(model, 0.5 / corner, corner))
+        corner *= 2
+    while arrivals.min() + span < blast.time[-1]:
+        stages.append(Stage(model, span))
+        span *= GROWTH
+    found = [unknowns]
+    for stage in (*stages, Stage(model)):
+        found.append(stage.fit(found[-1], unknowns))
+    return found[1:]
