@@ -144,14 +144,14 @@ def test_a_noisy_gauge_with_an_offset():
 
 
 def test_a_coarse_mesh_is_flagged_and_both_remedies_work():
-    pressure = pulse(0.14, 0.02)
+    pressure = pulse(0.18, 0.025)
     table = readings(pressure, plane_waves(MODULI[:2], [10, 10], pressure, [5, 15]), 0.02)
-    coarse = identify(bar_setup([5, 15], 2, element_size=3.4), table)
+    coarse = identify(bar_setup([5, 15], 2, element_size=2.5), table)
     (message,) = (flag.message for flag in coarse.flags if flag.code == "mesh_too_coarse")
     size, corner = (float(message.split(words)[1].split()[0]) for words in ("Hz. Use ", "`lowpass` to "))
     for setup in (
         bar_setup([5, 15], 2, element_size=size),
-        bar_setup([5, 15], 2, element_size=3.4) | {"lowpass": corner},
+        bar_setup([5, 15], 2, element_size=2.5) | {"lowpass": corner},
     ):
         result = identify(setup, table)
         assert "mesh_too_coarse" not in [flag.code for flag in result.flags]

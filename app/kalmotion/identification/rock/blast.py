@@ -11,6 +11,7 @@ from kalmotion.identification.setups import invalid
 from kalmotion.records.signals import LEAST_SAMPLES, Signals
 
 MOST_CYCLES = 200
+PER_CYCLE = 2.2  # independent samples, at the corner of the low-pass filter
 NOISE_DRAWS, FAINT = 6, 1e-4
 LEAD = 64  # samples of rest before the record, for the smoothing to settle in
 
@@ -38,7 +39,8 @@ class Blast:
         if setup.lowpass:
             if setup.lowpass > 0.45 * rate:
                 raise invalid(f"lowpass: it must be under {0.45 * rate:g} Hz at this sampling rate")
-            sections, every = signal.butter(6, setup.lowpass, fs=rate, output="sos"), int(rate / (2.2 * setup.lowpass))
+            sections = signal.butter(6, setup.lowpass, fs=rate, output="sos")
+            every = int(rate / (PER_CYCLE * setup.lowpass))
             pressures, readings = (signal.sosfilt(sections, each) for each in (pressures, at_rest(readings, quiet)))
         if samples - quiet < LEAST_SAMPLES * max(every, 1) / 2:
             raise invalid("too few samples follow the blast. Send more, or raise `duration` or `lowpass`")
@@ -63,6 +65,11 @@ class Blast:
             float(typical),
             float(max(np.interp(0.95, np.cumsum(energy) / energy.sum(), frequency), typical / 4)),
         )
+
+    @property
+    def lowest_corner(self) -> float:
+        """Of a low-pass filter that leaves enough independent samples."""
+        return float(LEAST_SAMPLES / 2 / PER_CYCLE / (self.time[-1] - self.time[self.quiet]))
 
     def steps(self, phase: float, until: float) -> tuple[Floats, Floats]:
         """Times that are `phase` radians of the typical frequency apart, and the pressure at them."""

@@ -78,7 +78,7 @@ class Body:
 def extent(rectangle: Rectangle, middle: Floats) -> Floats:
     """From and to, in y and in z."""
     centre: Floats = np.array(rectangle.centre or middle)
-    return centre[:, None] + np.outer([rectangle.width, rectangle.height], [-0.5, 0.5])
+    return np.asarray(centre[:, None] + np.outer([rectangle.width, rectangle.height], [-0.5, 0.5]))
 
 
 def check_size(nodes: int, settings: Settings) -> None:

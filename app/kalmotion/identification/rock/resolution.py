@@ -19,6 +19,7 @@ from kalmotion.identification.rock.model import FINE, Model
 A_WAVELENGTH = {1: 20, 2: 4}  # elements, in the shortest shear wave
 ACROSS_THE_LOAD = {1: 12, 2: 4}
 DISPERSION = {1: 0.15, 2: 0.004}  # a modulus errs by this times (wavenumber × size)^(2 order)
+CORNER = 0.7  # an impulse, filtered at this share of a frequency, reaches no higher than it
 SOURCE = 0.8  # times size over the load's width: a modulus's error if linear, or else its share of linear's
 
 
@@ -33,7 +34,9 @@ class Resolution:
         sizes = edges.max(axis=0) / np.sqrt(3)  # of the cube that has this diagonal
         self._sizes = np.array([np.quantile(sizes[body.layers == at], 0.9) for at in range(counted.size)])
         self._sufficient = shear_speeds / blast.highest / A_WAVELENGTH[body.order]
-        self._phases = blast.typical / shear_speeds * self._sizes
+        phases = blast.typical / shear_speeds * self._sizes
+        free = [at for at in model.parameters.free if at < counted.size]
+        self._errors = (self._counted * np.minimum(DISPERSION[body.order] * phases ** (2 * body.order), 1))[free]
         self.sufficient_size = float(self._sufficient[self._counted].min())
 
         loaded, self._width = model.assembly.loaded
@@ -44,11 +47,11 @@ class Resolution:
     def flags(self) -> list[Flag]:
         highest, excess, faults = self._model.blast.highest, self._sizes / self._sufficient * self._counted, []
         if excess.max() > 1:
-            worst = excess.argmax()
+            worst, corner = excess.argmax(), _rounded_down(CORNER * highest / excess.max())
+            filtering = f", or set `lowpass` to {corner:g} Hz" * (corner >= self._model.blast.lowest_corner)
             faults.append(
                 f"The elements of layers[{worst}] are {self._sizes[worst]:.3g} m, too coarse for a load that reaches "
-                f"{highest:.3g} Hz. Use {_rounded_down(0.97 * self.sufficient_size):g} m or less, or set "
-                f"`lowpass` to {_rounded_down(0.85 * highest / excess.max()):g} Hz."
+                f"{highest:.3g} Hz. Use {_rounded_down(0.97 * self.sufficient_size):g} m or less{filtering}."
             )
         if self._at_load > 1.01 * (needed := self._width / ACROSS_THE_LOAD[self._order]):
             faults.append(
@@ -65,14 +68,15 @@ class Resolution:
                 difference = linear.whole(unknowns, FINE)[0] - problem.response(unknowns)
             shift = np.abs(problem.shift(unknowns, difference[:, :: model.blast.every]))
             source *= np.maximum(shift, min(np.median(shift), 1))
-        return [source, problem.shift(unknowns, self._dispersed(problem.changes(unknowns)))]
+        # The shift is to first order, and can cancel by chance; the error at the typical frequency cannot.
+        typical = np.pad(self._errors / 2, (0, unknowns.size - self._errors.size))
+        return [source, typical, problem.shift(unknowns, self._dispersed(problem.changes(unknowns)))]
 
     def _dispersed(self, slopes: Floats) -> Floats:
         """A mesh acts as a modulus that errs by a power of the frequency, and that is a derivative in time."""
-        blast, layers = self._model.blast, [at for at in self._model.parameters.free if at < self._sizes.size]
-        errors = self._counted * np.minimum(DISPERSION[self._order] * self._phases ** (2 * self._order), 1)
+        blast = self._model.blast
         phase = blast.typical * blast.time[1] * blast.every
-        change, lag = np.tensordot(errors[layers], slopes[: len(layers)], 1), max(1, round(0.5 / phase))
+        change, lag = np.tensordot(self._errors, slopes[: self._errors.size], 1), max(1, round(0.5 / phase))
         for _ in range(self._order):
             padded = np.pad(change, ((0, 0), (lag, lag)), "reflect", reflect_type="odd")
             change = (2 * change - padded[:, 2 * lag :] - padded[:, : -2 * lag]) / (phase * lag) ** 2
