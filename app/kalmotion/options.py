@@ -38,8 +38,8 @@ Period = Annotated[float, Field(ge=0.001, le=1000, allow_inf_nan=False)]
 Damping = Annotated[float, Field(ge=0, lt=1, allow_inf_nan=False)]
 Corner = Annotated[float, Field(ge=0.002, le=10_000, allow_inf_nan=False)]
 Rate = Annotated[float, Field(gt=0, le=1e9, allow_inf_nan=False)]
-Format = Literal["json", "mseed", "sac", "csv", "at2"]
-IdentificationFormat = Literal["json", "csv", "vtk"]
+Format = Literal["json", "mseed", "sac", "csv", "at2", "html"]
+IdentificationFormat = Literal["json", "csv", "html", "vtk"]
 
 
 class CorrectionOptions(Value):
@@ -68,7 +68,7 @@ class CorrectionOptions(Value):
     series: bool = True
     """Whether the JSON result holds the time series."""
     format: Annotated[Format, AnyCase] = "json"
-    """json, or files in mseed, sac, csv or at2 beside the JSON result."""
+    """json; html for a report; or files in mseed, sac, csv or at2 beside the JSON result."""
 
     @model_validator(mode="after")
     def _suit_the_method(self) -> Self:
@@ -99,7 +99,7 @@ class IdentificationOptions(Value):
     series: bool = True
     """Whether the result holds the time series."""
     format: Annotated[IdentificationFormat, AnyCase] = "json"
-    """json; csv for the series beside it; or, for rock, vtk."""
+    """json; csv for the series beside it; html for a report; or, for rock, vtk."""
 
 
 def parse_options(model: type[Options], given: Mapping[str, object]) -> Options:

@@ -16,6 +16,7 @@ from kalmotion.errors import InputError, KalmotionError
 from kalmotion.execution.runner import Runner, started
 from kalmotion.execution.workers import WorkerDiedError
 from kalmotion.exports.files import write_files
+from kalmotion.exports.reports.index import Count, write_index
 from kalmotion.exports.tables import SUMMARY_COLUMNS, Row, lines
 from kalmotion.operations.indexing import Entry, index_file
 from kalmotion.operations.inputs import read_upload
@@ -51,6 +52,8 @@ def run_batch(folder: Path, output: Path, fields: dict[str, str], settings: Sett
             resumed = asyncio.run(batch.run(settings))
         finally:
             corrected, failed = _write_summary(state.rows(), output) if batch.planned else (0, 0)
+            if batch.planned:
+                write_index(state.rows(), output, Count(corrected, failed), reports=options.format == "html")
     return Tally(corrected, failed, resumed)
 
 

@@ -10,11 +10,11 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
+from kalmotion.results.words import FIGURES
+
 if TYPE_CHECKING:
     from kalmotion.results.correction import ChannelResult, CorrectionResult
     from kalmotion.results.identification import IdentificationResult
-
-_FIGURES = ("peak", "impulse", "contact_time")
 
 
 def say(text: str, *, error: bool = False) -> None:
@@ -67,32 +67,26 @@ def show_correction(result: "CorrectionResult") -> None:
 
 
 def show_identification(result: "IdentificationResult") -> None:
+    from kalmotion.results.identification import estimates
+
     found = result.model_dump(exclude={"series", "windows", "history", "provenance", "floors"})
-    rows = [*_estimate_rows(found.pop("model"), ""), *_estimate_rows(found, "")]
+    rows = [
+        [path, f"{each.value:.5g}", f"{each.std:.2g}", "yes" if each.identifiable else "no"]
+        for path, each in estimates(result).items()
+    ]
     for number, mode in enumerate(found.get("modes", [])[:10], 1):
         rows += (
             [f"mode {number} {name}", f"{mode[name]:.5g}", f"{mode[f'{name}_std']:.2g}", ""]
             for name in ("frequency", "damping_ratio")
         )
     rows += (
-        [name, f"{found[name]:.5g}", figure(found.get(f"{name}_std"), ""), ""] for name in _FIGURES if name in found
+        [name, f"{found[name]:.5g}", figure(found.get(f"{name}_std"), ""), ""] for name in FIGURES if name in found
     )
     show_table(["unknown", "value", "std", "identifiable"], rows)
     ending = "Converged" if result.converged else "Not converged"
     say(f"{ending} after {result.iterations} iterations; misfit {result.misfit:.3g}.")
     for flag in result.flags:
         say(f"{flag.code}: {flag.message}")
-
-
-def _estimate_rows(part: object, path: str) -> Iterator[list[str]]:
-    if isinstance(part, dict) and "identifiable" in part:
-        yield [path.lstrip("."), f"{part['value']:.5g}", f"{part['std']:.2g}", "yes" if part["identifiable"] else "no"]
-    elif isinstance(part, dict):
-        for name, inner in part.items():
-            yield from _estimate_rows(inner, f"{path}.{name}")
-    elif isinstance(part, list):
-        for at, inner in enumerate(part):
-            yield from _estimate_rows(inner, f"{path}[{at}]")
 
 
 def show_written(paths: Sequence[Path]) -> None:

@@ -4,7 +4,6 @@ import shlex
 import signal
 import sqlite3
 import sys
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -113,7 +112,7 @@ def batch(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to compute on.")] = None,
     **options: object,
 ) -> None:
-    """Correct every record in a folder tree, and write summary.csv. Run it again to resume."""
+    """Correct every record in a folder tree, and write summary.csv and index.html. Run it again to resume."""
     from kalmotion.batch.run import run_batch
     from kalmotion.settings import load_settings
 
@@ -124,7 +123,8 @@ def batch(
     with progress_bars() as advance:
         tally = run_batch(folder, output, fields, settings, advance)
     resumed = f" {tally.resumed:,} records were done by an earlier run." if tally.resumed else ""
-    say(f"Corrected {tally.corrected:,} channels; {tally.failed:,} failed.{resumed} See {output / 'summary.csv'}.")
+    written = f"See {output / 'summary.csv'} or {output / 'index.html'}."
+    say(f"Corrected {tally.corrected:,} channels; {tally.failed:,} failed.{resumed} {written}")
     if not tally.corrected:
         raise typer.Exit(1)
 
@@ -139,10 +139,7 @@ def example(
         raise InputError("unknown_example", f"There is no example {name!r}. Use one of: {', '.join(examples.NAMES)}.")
     from kalmotion.exports.files import File, write_files
 
-    case, folder = (
-        import_module(f"kalmotion.examples.{name.replace('-', '_')}").build(),
-        folder or Path(f"{name}-example"),
-    )
+    case, folder = examples.build(name), folder or Path(f"{name}-example")
     *inputs, truth = write_files([File(file.name, file.content) for file in (*case.inputs, case.truth)], folder)
     flags = [word for option, value in case.options.items() for word in (f"--{option}", value)]
     say(f"Wrote the case to {folder}; the truth is in {truth.name}. Run it with:")

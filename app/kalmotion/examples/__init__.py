@@ -1,3 +1,14 @@
 """Simulated cases whose truth is known: each module has a `build` that gives a Case."""
 
-NAMES = ("samtac", "calibration", "building", "moving-load", "impact", "rock")
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from kalmotion.examples.case import Case
+
+NAMES = ("samtac", "station", "calibration", "building", "moving-load", "impact", "rock")
+
+
+def build(name: str) -> "Case":
+    case: Case = import_module(f"{__name__}.{name.replace('-', '_')}").build()
+    return case

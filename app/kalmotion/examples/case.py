@@ -10,6 +10,8 @@ import numpy as np
 from kalmotion.arrays import Floats
 from kalmotion.records.contents import Upload
 
+LINE = 100
+
 
 @dataclass(frozen=True)
 class Case:
@@ -26,4 +28,16 @@ def as_table(name: str, columns: dict[str, Floats], note: str = "") -> Upload:
 
 
 def as_setup(setup: Mapping[str, object]) -> Upload:
-    return Upload("setup.json", json.dumps(setup, indent=2).encode())
+    return Upload("setup.json", f"{_laid_out(setup, 0)}\n".encode())
+
+
+def _laid_out(part: object, depth: int) -> str:
+    """JSON that is easy to edit: what fits on a line stays on one."""
+    if len(line := json.dumps(part)) <= LINE or not isinstance(part, dict | list):
+        return line
+    names = [f"{json.dumps(name)}: " for name in part] if isinstance(part, dict) else [""] * len(part)
+    values = part.values() if isinstance(part, dict) else part
+    items = (
+        f"{'  ' * (depth + 1)}{name}{_laid_out(value, depth + 1)}" for name, value in zip(names, values, strict=True)
+    )
+    return "\n".join([line[0], ",\n".join(items), "  " * depth + line[-1]])

@@ -21,6 +21,10 @@ def export_correction(result: CorrectionResult, file_format: Format) -> list[Fil
     """`result.json` comes with every format, for the flags and the provenance; it repeats no series."""
     if file_format == "json":
         return [File("result.json", result.to_json(), "application/json")]
+    if file_format == "html":
+        from kalmotion.exports.reports.correction import report  # Matplotlib loads only where it is needed
+
+        return [*export_correction(result.without_series(), "json"), report(result)]
     if not all(channel.all_series() for channel in result.channels.values()):
         raise InputError("invalid_option", f"format={file_format} writes the time series. Leave out series=false.")
     return [*export_correction(result.without_series(), "json"), *_WRITERS[file_format](result)]
@@ -36,6 +40,10 @@ def export_identification(result: IdentificationResult, file_format: Identificat
     check_format(type(result), file_format)
     if file_format == "vtk" and isinstance(result, RockResult):
         files += vtk.rock_files(result)
+    if file_format == "html":
+        from kalmotion.exports.reports.identification import report
+
+        files.append(report(result))
     return files
 
 

@@ -37,9 +37,9 @@ def safe_names(ids: Iterable[str]) -> dict[str, str]:
 
 
 def as_one(files: Sequence[File], name: str) -> File:
-    """The file itself, or a zip of several. The same files give the same bytes."""
-    if len(files) == 1:
-        return files[0]
+    """The file itself, or a zip of several; a report stands for the rest. The same files give the same bytes."""
+    if len(files) == 1 or files[-1].media_type == "text/html":
+        return files[-1]
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for file in files:

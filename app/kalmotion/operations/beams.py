@@ -11,10 +11,10 @@ from kalmotion.identification.moving_load.setup import MovingLoadSetup
 from kalmotion.operations.identification import Request, fit_series
 from kalmotion.results.identification import (
     Contact,
-    FitSeries,
     ImpactResult,
     ImpactSeries,
     MovingLoadResult,
+    MovingLoadSeries,
     Profile,
     SpanMode,
 )
@@ -23,9 +23,13 @@ from kalmotion.results.identification import (
 def identify_moving_load(setup: MovingLoadSetup, request: Request) -> MovingLoadResult:
     signals = request.signals(setup.wanted)
     found = moving_load.identify(setup, signals)
+    weight, std = found.weight_on_span
+    series = MovingLoadSeries(
+        **fit_series(signals, setup.wanted, found.outcome), weight_on_span=weight, weight_on_span_std=std
+    )
     return MovingLoadResult(
         **request.common(setup, signals, found.outcome, found.flags),
-        series=FitSeries(**fit_series(signals, setup.wanted, found.outcome)) if request.options.series else None,
+        series=series if request.options.series else None,
         span_modes=[SpanMode(circular_frequency=omega, damping_ratio=beta) for omega, beta in found.modes],
         weight_over_mass=found.weight_over_mass,
         roughness=found.profile and Profile(**asdict(found.profile)),

@@ -58,7 +58,8 @@ class Request:
 def fit_series(signals: Signals, wanted: Sequence[Wanted], outcome: Outcome) -> dict[str, Any]:
     names = [each.channel for each in wanted]
     measured, fitted = (dict(zip(names, rows, strict=False)) for rows in (outcome.measured, outcome.fitted))
-    return {"time": signals.time, "measured": measured, "fitted": fitted}
+    units = {each.channel: each.base for each in wanted if each.channel in measured}
+    return {"time": signals.time, "measured": measured, "fitted": fitted, "units": units}
 
 
 def calibrate_instrument(

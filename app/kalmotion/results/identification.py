@@ -1,5 +1,6 @@
 """The results of identifications. Every number is SI."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -18,6 +19,8 @@ class FitSeries(Value):
     measured: dict[str, Array]
     """By channel, as it was fitted."""
     fitted: dict[str, Array]
+    units: dict[str, str]
+    """By channel."""
 
 
 class IdentificationResult(Result):
@@ -34,6 +37,23 @@ class IdentificationResult(Result):
     series: FitSeries | None = absent()
     flags: tuple[Flag, ...]
     provenance: Provenance
+
+
+def estimates(result: IdentificationResult) -> dict[str, Estimate]:
+    """Every unknown, and what follows from them, by its path."""
+    derived = result.model_dump(include={"sensitivity", "slow_poles", "weight_over_mass"})
+    return dict(_estimates_in(result.model | derived, ""))
+
+
+def _estimates_in(part: object, path: str) -> Iterator[tuple[str, Estimate]]:
+    if isinstance(part, dict) and part.keys() == Estimate.model_fields.keys():
+        yield path.lstrip("."), Estimate.model_construct(**part)
+    elif isinstance(part, dict):
+        for name, inner in part.items():
+            yield from _estimates_in(inner, f"{path}.{name}")
+    elif isinstance(part, list | tuple):
+        for at, inner in enumerate(part):
+            yield from _estimates_in(inner, f"{path}[{at}]")
 
 
 class Mode(Value):
@@ -105,7 +125,15 @@ class Profile(Value):
     """m: the growth of its variance in a metre."""
 
 
+class MovingLoadSeries(FitSeries):
+    weight_on_span: Array
+    """N: the static weight of the axles that are on the span."""
+    weight_on_span_std: Array
+    """From the weights alone, not from the times at which they enter and leave."""
+
+
 class MovingLoadResult(IdentificationResult):
+    series: MovingLoadSeries | None = absent()
     span_modes: list[SpanMode]
     weight_over_mass: Estimate | None = absent()
     """The whole weight over the span's mass per length, if both are unknown."""

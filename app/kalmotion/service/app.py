@@ -22,6 +22,7 @@ from kalmotion.service.logs import log_as_json
 from kalmotion.service.monitoring import Metrics, Monitoring
 from kalmotion.service.problems import documented, handle_errors
 from kalmotion.service.state import Running, Service
+from kalmotion.service.web import routes as web
 from kalmotion.settings import Settings
 
 DESCRIPTION = """Send raw accelerograph records; get Kalman-estimated ground motion with error bands and spectra.
@@ -37,13 +38,14 @@ class Health(Value):
 
 
 def create_app(running: Running) -> FastAPI:
-    app = FastAPI(title="kalmotion", version=__version__, description=DESCRIPTION, redoc_url=None)
+    app = FastAPI(title="kalmotion", version=__version__, description=DESCRIPTION, docs_url=None, redoc_url=None)
     app.state.running, metrics = running, Metrics()
     app.add_middleware(Monitoring, metrics=metrics)
     handle_errors(app)
     keyed = documented({401: "The key is missing or wrong.", 422: "An option is wrong."})
     for router in (operations.router, jobs.router, instruments.router):
         app.include_router(router, dependencies=[Depends(access.owner)], responses=keyed)
+    app.include_router(web.router)
 
     @app.get("/health", tags=["Operation"])
     async def health() -> Health:

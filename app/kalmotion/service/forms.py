@@ -65,6 +65,10 @@ def form_schema(options: type[Value], files: str, setup: type[Value] | None = No
     return {"requestBody": {"required": True, "content": {"multipart/form-data": {"schema": schema}}}}
 
 
+def too_large(settings: Settings) -> InputError:
+    return settings.past("max_request_bytes", "The request holds too many bytes", "Send fewer files at a time")
+
+
 def _add_field(fields: dict[str, str], name: str, value: str) -> None:
     if name == "files":
         raise InputError("no_files", "`files` holds text and not a file. With curl, put an @ before the path.")
@@ -96,12 +100,11 @@ async def _parse(request: Request, settings: Settings) -> FormData:
 
 async def _bounded(request: Request, settings: Settings) -> AsyncGenerator[bytes, None]:
     """The body. A chunked one states no length, so it is counted as it comes."""
-    too_large = settings.past("max_request_bytes", "The request holds too many bytes", "Send fewer files at a time")
     stated, received = request.headers.get("content-length", ""), 0
     if stated.isdecimal() and int(stated) > settings.max_request_bytes:
-        raise too_large
+        raise too_large(settings)
     async for chunk in request.stream():
         received += len(chunk)
         if received > settings.max_request_bytes:
-            raise too_large
+            raise too_large(settings)
         yield chunk

@@ -24,7 +24,10 @@ router = APIRouter(prefix="/v1")
 log = logging.getLogger(__name__)
 
 _RESPONSES: dict[int | str, dict[str, Any]] = {
-    200: {"description": "JSON, or a zip for another `format`.", "content": {"application/zip": {}}},
+    200: {
+        "description": "JSON, a report, or a zip for another `format`.",
+        "content": {"application/zip": {}, "text/html": {}},
+    },
     202: {"description": "Stored as a job, which `Location` names.", "model": Job},
     **documented(
         {

@@ -8,6 +8,7 @@ from typing import Annotated
 from fastapi import Depends, Request
 
 from kalmotion.errors import KalmotionError
+from kalmotion.examples.case import Case
 from kalmotion.execution.runner import Runner
 from kalmotion.service.jobs.queue import Queue
 
@@ -19,6 +20,7 @@ class Running:
         self.runner, self.settings, self.queue = runner, runner.settings, queue
         self.direct_requests = 0
         self.job_uploads = asyncio.Semaphore(JOB_UPLOADS_AT_ONCE)
+        self.examples: dict[str, Case] = {}
 
     def jobs(self) -> Queue:
         if self.queue is None:

@@ -31,6 +31,7 @@ class Crossing:
     outcome: Outcome
     modes: list[tuple[float, float]]  # circular frequency and damping ratio
     weight_over_mass: Estimate | None
+    weight_on_span: tuple[Floats, Floats]  # and its std
     profile: roughness.Profile | None
     flags: list[Flag]
 
@@ -60,7 +61,17 @@ def identify(setup: MovingLoadSetup, signals: Signals) -> Crossing:
     flags = (
         [Flag(code="weight_over_mass", message=message)] if ratio and not outcome.estimates[MASS].identifiable else []
     )
-    return Crossing(outcome, list(zip(omega.tolist(), beta.tolist(), strict=True)), ratio, profile, flags)
+    modes = list(zip(omega.tolist(), beta.tolist(), strict=True))
+    return Crossing(outcome, modes, ratio, _weight_on_span(span, solution), profile, flags)
+
+
+def _weight_on_span(span: Span, solution: Solution) -> tuple[Floats, Floats]:
+    numbers = span.parameters.named(solution.values)
+    places = numbers[SPEED] * (span.signals.time[:, None] - numbers[ENTRY]) - span.distances
+    groups, at = np.unique((places >= 0) & (places <= span.setup.beam.length), axis=0, return_inverse=True)
+    weights = groups * [numbers[path] for path in span.weights]
+    slopes = weights @ np.array([[free == path for free in span.parameters.free_paths] for path in span.weights])
+    return weights.sum(axis=1)[at.ravel()], np.array([solution.std_of(slope) for slope in slopes])[at.ravel()]
 
 
 def _weight_over_mass(span: Span, solution: Solution) -> Estimate | None:

@@ -1,0 +1,1 @@
+"""Reports: HTML files that need no other file, and print well."""

@@ -1,0 +1,142 @@
+"""The report of a correction."""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from kalmotion.arrays import Floats
+from kalmotion.exports.files import File
+from kalmotion.exports.reports import drawing
+from kalmotion.exports.reports.pages import NONE, Table, labelled, number, page, with_band
+from kalmotion.results.correction import ChannelResult, CorrectionResult, RecordResult
+from kalmotion.results.words import BAND, COLOURS, FOURIER, MEASURES, TRACES, flag_title
+
+DASHES = ("-", "--", "-.", ":")
+SIDE_BY_SIDE = 3
+
+
+def report(result: CorrectionResult) -> File:
+    kept = result.provenance.options.get("offset") == "keep"
+    with drawing.styled():
+        sections = (_section(record, kept) for record in result.records)
+        return page("correction", result=result, sections=sections, offset_kept=kept)
+
+
+def _section(record: RecordResult, offset_kept: bool) -> dict[str, object]:
+    channels, flags = record.channels, defaultdict(list)
+    for channel in channels:
+        for flag in channel.flags:
+            flags[flag.code, flag.message].append(channel.id)
+    groups = [channels[at : at + SIDE_BY_SIDE] for at in range(0, len(channels), SIDE_BY_SIDE)]
+    return {
+        "record": record,
+        "flags": flags,
+        "measures": _measures(record),
+        "banded": channels[0].displacement_std is not None,
+        "traces": [_traces(group, offset_kept) for group in groups if group[0].all_series()],
+        "response": _response(record),
+        "fourier": [_fourier(group) for group in groups],
+    }
+
+
+def _measures(record: RecordResult) -> Table:
+    rotated = {name: each for name, each in (("RotD50", record.rotd50), ("RotD100", record.rotd100)) if each}
+
+    def row(name: str, cell: Callable[[ChannelResult], str]) -> list[str]:
+        return [name, *map(cell, record.channels), *[""] * len(rotated)]
+
+    rows = [
+        [
+            labelled(*label),
+            *(_measure(channel, name) for channel in record.channels),
+            *(number(getattr(each, name)) if hasattr(each, name) else "" for each in rotated.values()),
+        ]
+        for name, label in MEASURES.items()
+    ]
+    rows.append(row("Usable up to a period of, s", lambda channel: number(channel.usable_period)))
+    if record.channels[0].permanent_displacement:
+        rows.append(row("Permanent offset, m (95%)", _offset))
+    if record.channels[0].corners:
+        rows.append(row("High-pass corner, Hz", lambda each: number(each.corners.highpass) if each.corners else NONE))
+    return Table("Measures", ["", *(channel.id for channel in record.channels), *rotated], rows)
+
+
+def _measure(channel: ChannelResult, name: str) -> str:
+    return "≥ " * (name == "pga" and channel.measures.pga_is_lower_bound) + number(getattr(channel.measures, name))
+
+
+def _offset(channel: ChannelResult) -> str:
+    if (offset := channel.permanent_displacement) is None:
+        return NONE
+    figures = with_band(offset.value, offset.std)
+    return figures if offset.resolved else f"not resolved ({figures})"
+
+
+def _traces(channels: tuple[ChannelResult, ...], offset_kept: bool) -> str:
+    figure, grid = drawing.panels(len(TRACES), len(channels), 3.9, sharex="col")
+    for channel, column in zip(channels, grid.T, strict=True):
+        series = channel.all_series()
+        time = np.arange(series["acceleration"].size) / channel.sampling_rate
+        for axes, name in zip(column, TRACES, strict=True):
+            drawing.trace(axes, time, series[name], series.get(f"{name}_std"), linewidth=0.5)
+            _mark_flags(axes, channel, named=axes is column[0])
+        if offset_kept and (offset := channel.permanent_displacement):
+            column[-1].errorbar(time[-1] * 0.98, offset.value, BAND * offset.std, color=COLOURS[0], capsize=2)
+        column[0].set_title(drawing.label(channel.id))
+        column[-1].set_xlabel("time, s")
+    for axes, label in zip(grid[:, 0], TRACES.items(), strict=True):
+        axes.set_ylabel(labelled(*label))
+    return drawing.as_image(figure)
+
+
+def _mark_flags(axes: Axes, channel: ChannelResult, *, named: bool) -> None:
+    for at, flag in enumerate(flag for flag in channel.flags if flag.intervals):
+        for begin, end in flag.intervals:
+            axes.axvspan(begin, end, color=COLOURS[1], alpha=0.35, linewidth=1, zorder=1)
+        if named:
+            place = flag.intervals[0][0], 0.97 - 0.12 * at
+            side = "right" if place[0] > 0.6 * axes.get_xlim()[1] else "left"
+            axes.text(*place, f" {flag_title(flag.code)} ", transform=axes.get_xaxis_transform(), ha=side, va="top")
+
+
+def _response(record: RecordResult) -> str:
+    figure, (both,) = drawing.panels(1, 2, 2.6)
+    for axes, name, power in zip(both, ("pseudo-acceleration, m/s²", "displacement, m"), (0, 2), strict=True):
+        for at, channel in enumerate(record.channels):
+            period, psa = _by_period(channel.response_spectrum.period, channel.response_spectrum.psa)
+            style = {"color": COLOURS[at % len(COLOURS)], "linestyle": DASHES[at % len(DASHES)]}
+            marker = "o" if period.size < 10 else ""
+            axes.plot(
+                period, psa * (period / 2 / np.pi) ** power, label=drawing.label(channel.id), marker=marker, **style
+            )
+            if (usable := channel.usable_period or period[0]) < period[-1]:
+                axes.axvline(usable, **style)
+                axes.axvspan(usable, period[-1], color="black", alpha=0.06, linewidth=0)
+        if record.rotd50:
+            period, psa = _by_period(record.rotd50.period, record.rotd50.psa)
+            axes.plot(period, psa * (period / 2 / np.pi) ** power, color="black", linewidth=1.2, label="RotD50")
+        axes.set(xlabel="period, s", ylabel=name)
+        drawing.logarithmic(axes)
+    both[1].legend()
+    return drawing.as_image(figure)
+
+
+def _by_period(period: Floats, values: Floats) -> tuple[Floats, Floats]:
+    order = np.argsort(period)
+    return period[order], values[order]
+
+
+def _fourier(channels: tuple[ChannelResult, ...]) -> str:
+    figure, (row,) = drawing.panels(1, len(channels), 2.4, sharey=True)
+    styles = (drawing.GREY, ":"), (COLOURS[2], "-."), (COLOURS[0], "-"), (COLOURS[1], "--")
+    for axes, channel in zip(row, channels, strict=True):
+        spectrum = channel.fourier_spectrum
+        for (name, label), (colour, dashes) in zip(FOURIER.items(), styles, strict=True):
+            axes.plot(spectrum.frequency, getattr(spectrum, name), dashes, color=colour, label=label)
+        axes.set(title=drawing.label(channel.id), xlabel="frequency, Hz")
+        drawing.logarithmic(axes)
+    row[0].set_ylabel("amplitude, m/s")
+    figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=len(FOURIER), frameon=False)
+    return drawing.as_image(figure)

@@ -1,0 +1,87 @@
+"""Plots for reports, as SVG images: text in them cannot become markup of the page."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from kalmotion.arrays import Floats, Indices
+from kalmotion.errors import shorten
+from kalmotion.results.words import BAND, COLOURS
+
+WIDTH = 7.4  # inches: A4 and Letter, less their margins
+BINS_AN_INCH = 120
+GREY = "#767676"
+_STYLE: Any = {
+    "axes.formatter.limits": (-3, 4),
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.linewidth": 0.5,
+    "axes.prop_cycle": f"cycler(color={COLOURS})",
+    "axes.titlesize": 8,
+    "axes.xmargin": 0,
+    "font.size": 7,
+    "grid.color": "#e6e6e6",
+    "grid.linewidth": 0.4,
+    "legend.fontsize": 6.5,
+    "lines.linewidth": 0.7,
+    "svg.hashsalt": "kalmotion",  # the same result gives the same bytes
+    "text.parse_math": False,
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Data has no positive")
+        yield
+
+
+def panels(rows: int, columns: int, height: float, **shared: Any) -> tuple[Figure, Any]:
+    figure = Figure((WIDTH, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **shared)
+
+
+def as_image(figure: Figure) -> str:
+    content = io.BytesIO()
+    figure.savefig(content, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return f"data:image/svg+xml;base64,{base64.b64encode(content.getvalue()).decode()}"
+
+
+def label(text: str) -> str:
+    """Users' text. XML holds no control codes, and a legend hides a name that starts with an underscore."""
+    return shorten("".join(letter if letter.isprintable() else " " for letter in text), 40).lstrip("_")
+
+
+def thinned(values: Floats, bins: int) -> Indices:
+    """The samples to draw: both ends, and the least and the greatest of each bin."""
+    size = -(-values.size // bins)
+    rows = np.pad(values, (0, -values.size % size), "edge").reshape(-1, size)
+    kept = np.array([rows.argmin(axis=1), rows.argmax(axis=1)]) + size * np.arange(len(rows))
+    return np.union1d(kept, [0, values.size - 1])
+
+
+def trace(axes: Axes, time: Floats, values: Floats, std: Floats | None = None, **style: Any) -> None:
+    bins = round(BINS_AN_INCH * WIDTH * axes.get_position().width / 0.8)
+    at = thinned(values, bins)
+    (line,) = axes.plot(time[at], values[at], **style)
+    if std is not None:
+        low, high = values - BAND * std, values + BAND * std
+        at = np.union1d(thinned(low, bins), thinned(high, bins))
+        axes.fill_between(time[at], low[at], high[at], color=line.get_color(), alpha=0.25, linewidth=0)
+
+
+def logarithmic(axes: Axes, which: str = "xy") -> None:
+    for name in which:
+        axes.set(**{f"{name}scale": "log"})
+        axis = getattr(axes, f"{name}axis")
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_minor_formatter(NullFormatter())

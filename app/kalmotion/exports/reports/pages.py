@@ -1,0 +1,59 @@
+"""Filling the templates. Every value is escaped, and the pages allow no script."""
+
+import math
+from dataclasses import dataclass
+
+import jinja2
+
+from kalmotion.exports.files import File
+from kalmotion.results import words
+
+NONE = "–"
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    head: list[str]
+    rows: list[list[str]]
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    if value is None or not math.isfinite(value):
+        return NONE
+    rounded = float(f"{value:.{digits}g}")
+    if rounded and not 1e-4 <= abs(rounded) < 1e6:
+        mantissa, exponent = f"{rounded:.{digits - 1}e}".split("e")
+        return f"{mantissa}e{int(exponent)}".replace("-", "−")
+    places = max(digits - 1 - math.floor(math.log10(abs(rounded))), 0) if rounded else 0
+    return f"{rounded:.{places}f}".replace("-", "−")
+
+
+def digits_for(value: float, std: float) -> int:
+    """As many as reach the second digit of the std."""
+    known = value and std > 0 and math.isfinite(value / std)
+    return min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(std)) + 2, 1), 8) if known else 4
+
+
+def with_band(value: float, std: float) -> str:
+    half = words.BAND * std
+    return f"{number(value, digits_for(value, half))} ± {number(half, 2)}"
+
+
+def labelled(name: str, unit: str) -> str:
+    return f"{name}, {unit}" if unit else name
+
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader(__package__),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.globals |= {"flag_title": words.flag_title, "number": number}
+
+
+def page(template: str, name: str = "report.html", **values: object) -> File:
+    text = _TEMPLATES.get_template(f"{template}.html").render(values)
+    return File(name, text.encode(errors="replace"), "text/html")

@@ -1,0 +1,100 @@
+"""What the page and the reports call things."""
+
+import re
+from typing import Final
+
+BAND: Final = 1.96  # standard deviations, each side of a 95% interval
+
+# Readers with any kind of colour blindness can tell these apart (Okabe and Ito).
+COLOURS: Final = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+
+MEASURES: Final = {  # label and unit
+    "pga": ("Peak acceleration (PGA)", "m/s²"),
+    "pgv": ("Peak velocity (PGV)", "m/s"),
+    "pgd": ("Peak displacement (PGD)", "m"),
+    "arias_intensity": ("Arias intensity", "m/s"),
+    "cav": ("Cumulative absolute velocity", "m/s"),
+    "housner_intensity": ("Housner intensity", "m"),
+    "duration_5_75": ("Duration, 5–75%", "s"),
+    "duration_5_95": ("Duration, 5–95%", "s"),
+}
+
+FLAGS: Final = {  # any other is called by its code
+    "no_pre_event": "No quiet start",
+    "low_snr": "Weak against the noise",
+    "metadata": "Doubtful metadata",
+    "truncated_file": "File cut off",
+    "band_limited": "High frequencies missing",
+    "gnss_fused": "GNSS used",
+    "gnss_unused": "GNSS not used",
+    "residuals_not_white": "The model misses something",
+    "not_identifiable": "Not determined by the data",
+}
+
+UNITS: Final = {  # of an identified number, by the end of its path
+    "rayleigh.mass": "1/s",
+    "rayleigh.stiffness": "s",
+    "beam.damping": "N·s/m²",
+    "bending_stiffness": "N·m²",
+    "circular_frequency": "rad/s",
+    "young_modulus": "Pa",
+    "thickness": "m",
+    "stiffness": "N/m",
+    "damping": "N·s/m",
+    "mass_per_length": "kg/m",
+    "weight_over_mass": "N·m/kg",
+    "mass": "kg",
+    "weight": "N",
+    "speed": "m/s",
+    "entry_time": "s",
+    "frequency": "Hz",
+    "peak": "N",
+    "impulse": "N·s",
+    "contact_time": "s",
+    "begin": "s",
+    "end": "s",
+    "peak_drift": "m",
+    "peak_displacement": "m",
+    "peak_acceleration": "m/s²",
+    "slow_poles": "rad/s",
+    "resistance": "Ω",
+    "capacitance": "F",
+    "sensitivity": "output per m/s²",
+}
+
+SYMBOLS: Final = {"m/s2": "m/s²"}
+
+TABLES: Final = {  # the fields of an identification that list like things: a title, and what one row is
+    "modes": ("Modes", "Mode"),
+    "span_modes": ("Modes of the span", "Mode"),
+    "floors": ("Floors", "Floor"),
+    "contacts": ("Contacts", "Contact"),
+    "windows": ("Stiffness through time", "Window"),
+}
+
+FIGURES: Final = ("peak", "impulse", "contact_time")  # single numbers beside the unknowns
+
+TRACES: Final = {"acceleration": "m/s²", "velocity": "m/s", "displacement": "m"}
+
+FOURIER: Final = {
+    "raw": "raw",
+    "instrument_corrected": "instrument undone",
+    "estimated": "estimated",
+    "noise": "noise",
+}
+
+INPUTS: Final = {  # the series that drove a structure
+    "ground_acceleration": ("Ground acceleration", "m/s²"),
+    "force": ("Force", "N"),
+    "pressure": ("Pressure", "Pa"),
+    "weight_on_span": ("Weight on the span", "N"),
+}
+
+
+def flag_title(code: str) -> str:
+    return FLAGS.get(code) or code.replace("_", " ").capitalize()
+
+
+def unit_of(path: str) -> str:
+    name = re.sub(r"\[\d+]$", "", path)
+    return next((unit for end, unit in UNITS.items() if name.endswith(end)), "")

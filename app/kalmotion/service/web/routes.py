@@ -1,0 +1,80 @@
+"""What the browser loads. The page computes through /v1; the routes under /page are its own, and may change."""
+
+import base64
+from importlib.metadata import distribution
+from pathlib import Path
+
+from fastapi import APIRouter, Depends, Request, Response
+from fastapi.responses import FileResponse
+
+from kalmotion import __version__, examples
+from kalmotion.errors import InputError, shorten
+from kalmotion.results import words
+from kalmotion.service import access
+from kalmotion.service.forms import too_large
+from kalmotion.service.state import Service
+
+router = APIRouter(include_in_schema=False)
+
+STATIC = Path(__file__).with_name("static")
+_LIBRARIES = {
+    "plotly": ["plotly/package_data/plotly.min.js"],
+    "fastapi-swagger": ["fastapi_swagger/resources/swagger-ui-bundle.js", "fastapi_swagger/resources/swagger-ui.css"],
+}
+FILES = {path.name: path for path in STATIC.iterdir()} | {
+    Path(path).name: Path(str(distribution(package).locate_file(path)))
+    for package, paths in _LIBRARIES.items()
+    for path in paths
+}
+_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+_HEADERS = {
+    # Both libraries write style elements; neither needs inline script.
+    "Content-Security-Policy": (
+        "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
+        "object-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+    ),
+    "Cache-Control": "no-cache",  # an upgrade must not mix old modules with new
+}
+
+
+@router.get("/")
+def index(request: Request) -> Response:
+    return static("index.html", request)
+
+
+@router.get("/docs")
+def docs(request: Request) -> Response:
+    return static("docs.html", request)
+
+
+@router.get("/page/static/{name}")
+def static(name: str, request: Request) -> Response:
+    if not (path := FILES.get(name)):
+        raise InputError("not_found", f"The page has no file {shorten(name)!r}. Start from /.")
+    file = FileResponse(path, headers=_HEADERS, media_type=_TYPES.get(path.suffix), stat_result=path.stat())
+    unchanged = request.headers.get("if-none-match") == file.headers["etag"]
+    return Response(status_code=304, headers=_HEADERS) if unchanged else file
+
+
+@router.get("/page/config")
+def config(service: Service) -> dict[str, object]:
+    settings = service.settings
+    return {
+        "version": __version__,
+        "needs_key": bool(settings.keys),
+        "has_jobs": service.queue is not None,
+        # A browser that is refused in mid-upload reports a broken connection, so the page refuses first.
+        "upload": {"most_bytes": settings.max_request_bytes, "refusal": too_large(settings).detail},
+        "words": {name: value for name, value in vars(words).items() if name.isupper()},
+    }
+
+
+@router.get("/page/examples/{name}", dependencies=[Depends(access.owner)])
+async def example(name: str, service: Service) -> dict[str, object]:
+    if name not in examples.NAMES:
+        raise InputError("not_found", f"There is no example {shorten(name)!r}. Use {', '.join(examples.NAMES)}.")
+    if name not in service.examples:
+        with service.place_in_line():
+            service.examples[name] = await service.runner.local.run(examples.build, name)
+    case = service.examples[name]
+    return {"options": case.options, "files": {file.name: base64.b64encode(file.content) for file in case.inputs}}

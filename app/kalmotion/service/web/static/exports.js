@@ -1,0 +1,47 @@
+// What ends every result: its downloads, its curl command and its provenance.
+
+import { curlCommand } from "./curl.js";
+import { box, button, element, heading, note, options, save } from "./dom.js";
+import { config, withFields } from "./service.js";
+import { Work } from "./work.js";
+
+// `current` gives the request of what is on show.
+export function exportsOf(current, formats, ...more) {
+  const work = new Work();
+  const format = element("select", {}, options({ html: "Report (HTML)", json: "JSON", ...formats }));
+  const download = () =>
+    work.run("Writing", async (compute) => {
+      const { name, blob } = await compute(withFields(current(), { format: format.value }));
+      save(name, blob);
+    });
+
+  const command = element("textarea", { readOnly: true, hidden: true, "aria-label": "curl command" });
+  const copied = element("p", { className: "quiet", role: "status" });
+  const copy = async () => {
+    command.value = curlCommand(current());
+    command.rows = Math.min(command.value.split("\n").length, 12);
+    command.hidden = false;
+    command.select();
+    // Plain HTTP beyond this machine has no clipboard API.
+    const done = await (navigator.clipboard?.writeText(command.value).then(() => true, () => false) ?? document.execCommand("copy"));
+    const key = config.needs_key ? ", with your key in KALMOTION_KEY" : "";
+    copied.textContent = `${done ? "Copied." : "Copy it from here."} Run it in the folder that holds the files${key}.`;
+  };
+  return [
+    heading("Take it away"),
+    box("row", element("label", {}, "Format", format), button("Download", download), more, button("Copy the curl command", copy)),
+    work.element,
+    command,
+    copied,
+  ];
+}
+
+export function provenanceOf({ version, inputs }) {
+  return element(
+    "details",
+    { className: "provenance" },
+    element("summary", {}, "Provenance"),
+    note(`kalmotion ${version}. The SHA-256 of each input:`),
+    inputs.map(({ name, sha256 }) => note(`${name}: `, element("code", {}, sha256))),
+  );
+}

@@ -1,0 +1,33 @@
+// The table of a record's measures.
+
+import { note, table } from "./dom.js";
+import { labelled, number, unitIn, withBand, words } from "./numbers.js";
+
+export function measuresTable({ id, channels, rotd50, rotd100 }, system) {
+  const rotated = rotd50 ? { RotD50: rotd50, RotD100: rotd100 } : {};
+  const row = (label, siUnit, cell, name) => {
+    const [unit, factor] = unitIn(system, siUnit);
+    const turned = Object.values(rotated).map((each) => (name in each ? number(factor * each[name]) : ""));
+    return [labelled(label, unit), ...channels.map((channel) => cell(channel, factor)), ...turned];
+  };
+  const measure = (name) => ({ measures }, factor) =>
+    (name === "pga" && measures.pga_is_lower_bound ? "≥ " : "") + number(factor * measures[name]);
+  const offset = ({ permanent_displacement: { value, std, resolved } }, factor) =>
+    resolved ? withBand(factor * value, factor * std).replace(" ±", "\n±") : "not\nresolved";
+
+  const rows = Object.entries(words.MEASURES).map(([name, label]) => row(...label, measure(name), name));
+  rows.push(row("Usable up to a period of", "s", (channel) => number(channel.usable_period)));
+  const [{ permanent_displacement, corners }] = channels;
+  if (permanent_displacement) rows.push(row("Permanent offset (95%)", "m", offset));
+  if (corners) rows.push(row("High-pass corner", "Hz", (channel) => number(channel.corners?.highpass)));
+
+  const short = (channel) => (channel.id.startsWith(id) && channel.id.split(".").at(-1)) || channel.id;
+  const [unit, factor] = unitIn(system, "m");
+  const doubtful = channels
+    .filter((channel) => channel.permanent_displacement?.resolved === false)
+    .map(({ permanent_displacement: { value, std }, ...channel }) => `${short(channel)} ${withBand(factor * value, factor * std)} ${unit}`);
+  return [
+    table("Measures", ["", ...channels.map(short), ...Object.keys(rotated)], rows),
+    doubtful.length > 0 && note(`Where it is not resolved, the record establishes no offset. The estimates are ${doubtful.join("; ")}.`),
+  ];
+}

@@ -1,0 +1,43 @@
+// Numbers and names as people read them.
+
+import { config } from "./service.js";
+
+export const words = config.words;
+export const NONE = "–";
+
+export const SYSTEMS = {
+  SI: {},
+  cm: { "m/s²": ["cm/s²", 100], "m/s": ["cm/s", 100], m: ["cm", 100] },
+  g: { "m/s²": ["g", 1 / 9.80665], "m/s": ["cm/s", 100], m: ["cm", 100] },
+};
+
+// An SI unit's name in a system, and the factor into it.
+export const unitIn = (system, unit) => SYSTEMS[system][unit] ?? [unit, 1];
+
+export function number(value, digits = 3) {
+  if (!Number.isFinite(value)) return NONE;
+  const rounded = Number(value.toPrecision(digits));
+  const power = rounded ? Math.floor(Math.log10(Math.abs(rounded))) : digits - 1;
+  const text = power < -4 || power > 5 ? rounded.toExponential(digits - 1) : rounded.toFixed(Math.max(digits - 1 - power, 0));
+  return text.replace("+", "").replaceAll("-", "−");
+}
+
+// As many as reach the second digit of the doubt.
+export function digitsFor(value, doubt) {
+  const digits = Math.floor(Math.log10(Math.abs(value))) - Math.floor(Math.log10(doubt)) + 2;
+  return Number.isFinite(digits) ? Math.min(Math.max(digits, 1), 8) : 4;
+}
+
+export function withBand(value, std) {
+  const half = words.BAND * std;
+  return `${number(value, digitsFor(value, half))} ± ${number(half, 2)}`;
+}
+
+export const labelled = (name, unit) => (unit ? `${name}, ${unit}` : name);
+export const sentence = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
+export const flagTitle = (code) => words.FLAGS[code] ?? sentence(code);
+
+export function unitOf(path) {
+  const name = path.replace(/\[\d+]$/, "");
+  return Object.entries(words.UNITS).find(([end]) => name.endsWith(end))?.[1] ?? "";
+}

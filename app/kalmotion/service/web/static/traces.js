@@ -1,0 +1,127 @@
+// Plots against time, which zoom together.
+
+import { box, button, element, options } from "./dom.js";
+import { words } from "./numbers.js";
+import { asText, axis, colour, DRAGS, line, plot } from "./plots.js";
+import { thinned } from "./thinning.js";
+
+const GAP = 0.035; // between panels, as a share of the height
+const edges = new WeakMap();
+
+export class Timeline {
+  #plots = [];
+  #drag = "zoom";
+
+  // `least` is the shortest span that can be zoomed to.
+  constructor(begin, end, least) {
+    this.whole = this.range = [begin, end];
+    this.least = least;
+  }
+
+  show(from, to) {
+    const [begin, end] = this.whole;
+    const span = Math.min(Math.max(to - from, this.least), end - begin);
+    const start = Math.min(Math.max((from + to - span) / 2, begin), end - span);
+    this.range = [start, start + span];
+    this.#draw();
+  }
+
+  controls() {
+    const move = (left, right) => () => {
+      const [from, to] = this.range;
+      this.show(from + left * (to - from), to + right * (to - from));
+    };
+    const drag = element("select", {}, options({ zoom: "zooms", pan: "pans" }));
+    drag.onchange = () => {
+      this.#drag = drag.value;
+      this.#draw();
+    };
+    return box(
+      "row",
+      button("Zoom in", move(0.25, -0.25)),
+      button("Zoom out", move(-0.5, 0.5)),
+      button("←", move(-0.25, -0.25), { "aria-label": "Earlier" }),
+      button("→", move(0.25, 0.25), { "aria-label": "Later" }),
+      button("Whole record", () => this.show(...this.whole)),
+      DRAGS && element("label", {}, "A drag", drag),
+    );
+  }
+
+  // Panels one above another, each {title, factor, curves}; marks are {title, intervals}.
+  plot(name, panels, { height = 150, marks = [], legend = false } = {}) {
+    const zoomed = (change) => {
+      if ("xaxis.range[0]" in change) this.show(change["xaxis.range[0]"], change["xaxis.range[1]"]);
+      else if (change["xaxis.autorange"]) this.show(...this.whole);
+    };
+    const content = (width) => this.#content(panels, marks, legend, width);
+    const made = plot(name, 48 + 24 * legend + height * panels.length, content, { plotly_relayout: zoomed });
+    this.#plots = [...this.#plots.filter((old) => old.isConnected || !old.data), made];
+    return made;
+  }
+
+  #draw() {
+    for (const each of this.#plots) each.draw();
+  }
+
+  #content(panels, marks, legend, width) {
+    const layout = { dragmode: DRAGS && this.#drag, showlegend: legend, hovermode: "x", ...marked(marks, this.range) };
+    const traces = panels.flatMap(({ title, factor = 1, curves }, at) => {
+      const id = at ? `y${at + 1}` : "y";
+      const drawn = curves.flatMap((curve) => this.#drawn(curve, factor, width));
+      const top = 1 - (at * (1 + GAP)) / panels.length;
+      const domain = [Math.max(top - (1 + GAP) / panels.length + GAP, 0), top];
+      layout[id.replace("y", "yaxis")] = axis(title, { domain, fixedrange: true, range: extent(drawn, this.range) });
+      layout.xaxis = axis("time, s", { anchor: id, range: [...this.range], zeroline: false, mirror: "all" });
+      return drawn.map((trace) => ({ showlegend: at === 0, ...trace, yaxis: id }));
+    });
+    return [traces, layout];
+  }
+
+  // A screen's width more on each side, so that a drag uncovers no blank.
+  #drawn(curve, factor, width) {
+    const [from, to] = this.range;
+    const points = (values) => {
+      const kept = thinned({ ...curve, values }, 2 * from - to, 2 * to - from, 3 * width);
+      return [kept.map((at) => curve.begin + at * curve.step), kept.map((at) => factor * values[at])];
+    };
+    const style = { width: 1, color: colour(0), simplify: false, ...curve.style };
+    const trace = line(curve.name, ...points(curve.values), style, { hovertemplate: "%{y:.4~g}<extra></extra>" });
+    if (!curve.std) return [trace];
+    const ends = curve.offset ? [offsetBar(curve, factor, style.color)] : [];
+    if (!edges.has(curve.std)) {
+      edges.set(curve.std, [-1, 1].map((side) => curve.values.map((value, at) => value + side * words.BAND * curve.std[at])));
+    }
+    const unseen = { showlegend: false, hoverinfo: "skip", fillcolor: `${style.color}40` };
+    const edge = (values, at) => line("95% band", ...points(values), { width: 0 }, { ...unseen, fill: at ? "tonexty" : "none" });
+    return [...edges.get(curve.std).map(edge), trace, ...ends];
+  }
+}
+
+function offsetBar({ begin, step, values, offset }, factor, color) {
+  const y = [-1, 1].map((side) => factor * (offset.value + side * words.BAND * offset.std));
+  const x = y.map(() => begin + 0.98 * step * values.length);
+  const marker = { symbol: "line-ew-open", size: 8, line: { width: 1.5 } };
+  return line("offset", x, y, { color }, { mode: "lines+markers", marker, showlegend: false, hoverinfo: "skip" });
+}
+
+function extent(traces, [from, to]) {
+  const seen = traces.flatMap(({ x, y }) => y.filter((_, at) => !(x[at + 1] < from || x[at - 1] > to)));
+  if (!seen.length) return [-1, 1];
+  const [least, most] = [Math.min(...seen), Math.max(...seen)];
+  const margin = 0.06 * (most - least) || 1;
+  return [least - margin, most + margin];
+}
+
+function marked(marks, [from, to]) {
+  const inView = ([begin, end]) => end >= from && begin <= to;
+  const look = { type: "rect", yref: "paper", y0: 0, y1: 1, layer: "below", fillcolor: `${colour(1)}30` };
+  const label = ({ title, intervals }, at) => {
+    const x = Math.max(intervals.find(inView)[0], from);
+    const xanchor = x > 0.4 * from + 0.6 * to ? "right" : "left";
+    return { text: asText(title), x, xanchor, yref: "paper", y: 1, yanchor: "top", yshift: -16 * at, showarrow: false };
+  };
+  return {
+    shapes: marks.flatMap(({ intervals }) => intervals.map(([x0, x1]) => ({ ...look, x0, x1, line: { color: colour(1), width: 1 } }))),
+    annotations: marks.filter(({ intervals }) => intervals.some(inView)).map(label),
+  };
+}
