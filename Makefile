@@ -8,7 +8,8 @@ serve: $(VENV)/installed
 	$(BIN)/kalmotion serve $(ARGS)
 
 test: $(VENV)/installed
-	$(BIN)/pytest -q $(ARGS)
+	@.ci/install chromium curl
+	$(BIN)/pytest -q -rs --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -89,7 +89,10 @@ def test_axles_stiffness_and_entry_time_without_starts():
         "speed": {},
         "entry_time": {},
     }
-    beam, load = (identify(setup, content).model[part] for part in ("beam", "load"))
+    result = identify(setup, content)
+    beam, load = result.model["beam"], result.model["load"]
+    assert result.series.weight_on_span[[100, 150, 400, 660, 800]] == pytest.approx([0, 5e4, 1.7e5, 1.2e5, 0], rel=0.02)
+    assert result.series.weight_on_span_std[150] == pytest.approx(load["axles"][0]["weight"]["std"])
     assert [value(beam["bending_stiffness"]), value(beam["damping"])] == pytest.approx([82.712e9, 4900], rel=0.02)
     assert [value(axle["weight"]) for axle in load["axles"]] == pytest.approx([5e4, 1.2e5], rel=0.02)
     assert value(load["entry_time"]) == pytest.approx(1.3, abs=0.01)

@@ -33,7 +33,8 @@ def as_setup(setup: Mapping[str, object]) -> Upload:
 
 def _laid_out(part: object, depth: int) -> str:
     """JSON that is easy to edit: what fits on a line stays on one."""
-    if len(line := json.dumps(part)) <= LINE or not isinstance(part, dict | list):
+    line = json.dumps(part)
+    if (depth and len(line) <= LINE) or not isinstance(part, dict | list):
         return line
     names = [f"{json.dumps(name)}: " for name in part] if isinstance(part, dict) else [""] * len(part)
     values = part.values() if isinstance(part, dict) else part

@@ -20,8 +20,7 @@ SIDE_BY_SIDE = 3
 def report(result: CorrectionResult) -> File:
     kept = result.provenance.options.get("offset") == "keep"
     with drawing.styled():
-        sections = (_section(record, kept) for record in result.records)
-        return page("correction", result=result, sections=sections, offset_kept=kept)
+        return page("correction", result=result, sections=(_section(record, kept) for record in result.records))
 
 
 def _section(record: RecordResult, offset_kept: bool) -> dict[str, object]:

@@ -1,6 +1,5 @@
 """The report of an identification."""
 
-import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -38,8 +37,19 @@ def report(result: IdentificationResult) -> File:
             inputs=list(_inputs(result)),
             responses=list(_responses(result.series)) if result.series else [],
             convergence=_convergence(result.history) if result.history and result.history[0] else None,
-            model=json.dumps(result.model, ensure_ascii=False, default=str),
+            model={name: _in_brief(part) for name, part in result.model.items()},
         )
+
+
+def _in_brief(part: object) -> str:
+    match part:
+        case {"value": float(value), "identifiable": _}:
+            return f"{value:.5g}"
+        case dict():
+            return f"{{{', '.join(f'{name}: {_in_brief(each)}' for name, each in part.items())}}}"
+        case list() | tuple():
+            return f"[{', '.join(map(_in_brief, part))}]"
+    return f"{part:.8g}" if isinstance(part, float) else str(part)
 
 
 def _parameters(result: IdentificationResult, fields: dict[str, Any]) -> Table:
@@ -88,6 +98,7 @@ def _inputs(result: IdentificationResult) -> Iterator[tuple[str, str]]:
         curves.append(("Roughness of the deck", "position, m", "m", deck.position, deck.height, deck.std))
     for name, along, unit, places, values, std in curves:
         figure, ((axes,),) = drawing.panels(1, 1, 1.9)
+        axes.axhline(0, color=drawing.GREY, linewidth=0.4)
         drawing.trace(axes, places, values, std)
         axes.set(xlabel=along, ylabel=labelled(name.lower(), unit))
         yield name + ", with its 95% band" * (std is not None), drawing.as_image(figure)

@@ -37,7 +37,7 @@ def digits_for(value: float, std: float) -> int:
 
 def with_band(value: float, std: float) -> str:
     half = words.BAND * std
-    return f"{number(value, digits_for(value, half))} ± {number(half, 2)}"
+    return f"{number(value, digits_for(value, half))} ±\N{NO-BREAK SPACE}{number(half, 2)}"
 
 
 def labelled(name: str, unit: str) -> str:

@@ -23,7 +23,9 @@ export const options = (choices) => Object.entries(choices).map(([value, text]) 
 export const template = (id) => document.getElementById(id).content.cloneNode(true);
 
 export function table(name, head, rows) {
-  const cell = (text, at) => element(at ? "td" : "th", at ? {} : { scope: "row" }, text);
+  // A long path may break, or it would push its figures off a narrow screen.
+  const breakable = (text) => text.split(/(?<=[._])/).map((part) => [part, element("wbr")]);
+  const cell = (text, at) => (at ? element("td", {}, text) : element("th", { scope: "row" }, breakable(text)));
   return element(
     "div",
     { className: "wide", tabIndex: 0, role: "region", "aria-label": name },

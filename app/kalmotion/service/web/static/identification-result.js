@@ -36,7 +36,7 @@ function histories(series) {
     .filter(([field]) => series[field])
     .map(([field, [name, unit]]) => {
       const curves = [{ ...sampled, name, values: series[field], std: series[`${field}_std`], style: { width: 1.4 } }];
-      return [heading(`The input: ${name.toLowerCase()}`), timeline.plot(name, [{ title: unit, curves }], { height: 190 })];
+      return [heading(`The input: ${name.toLowerCase()}`), timeline.plot(name, [{ title: unit, curves, withZero: true }], { height: 190 })];
     });
   const responses = Object.keys(measured).map((channel) => {
     const curves = [

@@ -1,7 +1,7 @@
 // The view of each instrument's response.
 
 import { box, button, fill, heading, note } from "./dom.js";
-import { number } from "./numbers.js";
+import { number, words } from "./numbers.js";
 import { axis, line, logAxis, plot } from "./plots.js";
 import { get } from "./service.js";
 import { Work } from "./work.js";
@@ -25,7 +25,7 @@ async function described({ id, name, description, sensitivity, output_unit, pass
   return [
     heading(name),
     note(
-      `${id}. ${description} Its sensitivity is ${number(sensitivity, 4)} ${output_unit} per m/s². `,
+      `${id}. ${description} Its sensitivity is ${number(sensitivity, 4)} ${words.SYMBOLS[output_unit] ?? output_unit} per m/s². `,
       passes_dc ? "It records a constant acceleration." : "It does not record a constant acceleration.",
     ),
     box(

@@ -13,7 +13,7 @@ export function measuresTable({ id, channels, rotd50, rotd100 }, system) {
   const measure = (name) => ({ measures }, factor) =>
     (name === "pga" && measures.pga_is_lower_bound ? "≥ " : "") + number(factor * measures[name]);
   const offset = ({ permanent_displacement: { value, std, resolved } }, factor) =>
-    resolved ? withBand(factor * value, factor * std).replace(" ±", "\n±") : "not\nresolved";
+    resolved ? withBand(factor * value, factor * std).replace(" ±", "\n±") : "not resolved";
 
   const rows = Object.entries(words.MEASURES).map(([name, label]) => row(...label, measure(name), name));
   rows.push(row("Usable up to a period of", "s", (channel) => number(channel.usable_period)));

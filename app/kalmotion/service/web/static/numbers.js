@@ -30,7 +30,7 @@ export function digitsFor(value, doubt) {
 
 export function withBand(value, std) {
   const half = words.BAND * std;
-  return `${number(value, digitsFor(value, half))} ± ${number(half, 2)}`;
+  return `${number(value, digitsFor(value, half))} ±\u00a0${number(half, 2)}`;
 }
 
 export const labelled = (name, unit) => (unit ? `${name}, ${unit}` : name);

@@ -72,7 +72,7 @@ export function profile({ model }) {
   const title = `${list === "layers" ? "Young's modulus" : "Stiffness"} by ${noun}`;
   const layout = () => ({
     xaxis: axis(noun, { dtick: Math.ceil(found.length / 15), range: [0.5, found.length + 0.5] }),
-    yaxis: axis(unitOf(name), { rangemode: "tozero", exponentformat: "SI" }),
+    yaxis: axis(unitOf(name), { rangemode: "tozero" }),
   });
   return box("", heading(title), plot(title, 260, () => [[points], layout()]));
 }

@@ -15,7 +15,7 @@ export const DRAGS = !matchMedia("(pointer: coarse)").matches;
 
 export function axis(title, more = {}) {
   const look = { gridcolor: "#ebedef", zerolinecolor: "#c5cad0", linecolor: "#98a1aa", showline: true, mirror: true };
-  return { title: { text: title, standoff: 6 }, exponentformat: "power", minexponent: 4, ...look, ...more };
+  return { title: { text: title, standoff: 6 }, exponentformat: "SI", minexponent: 4, ...look, ...more };
 }
 
 export const logAxis = (title, more = {}) => axis(title, { type: "log", dtick: 1, tickformat: "~g", ...more });
@@ -23,7 +23,8 @@ export const line = (name, x, y, style, more = {}) => ({ name: asText(name), x, 
 
 const resizing = new ResizeObserver((entries) => {
   for (const { target } of entries) {
-    if (!target.isConnected) {
+    // One that is not drawn yet may still be on its way to the page.
+    if (!target.isConnected && target.data) {
       resizing.unobserve(target);
       Plotly.purge(target);
     } else if (target.clientWidth) {

@@ -47,7 +47,7 @@ export class Timeline {
     );
   }
 
-  // Panels one above another, each {title, factor, curves}; marks are {title, intervals}.
+  // Panels one above another, each {title, factor, curves, withZero}; marks are {title, intervals}.
   plot(name, panels, { height = 150, marks = [], legend = false } = {}) {
     const zoomed = (change) => {
       if ("xaxis.range[0]" in change) this.show(change["xaxis.range[0]"], change["xaxis.range[1]"]);
@@ -65,12 +65,12 @@ export class Timeline {
 
   #content(panels, marks, legend, width) {
     const layout = { dragmode: DRAGS && this.#drag, showlegend: legend, hovermode: "x", ...marked(marks, this.range) };
-    const traces = panels.flatMap(({ title, factor = 1, curves }, at) => {
+    const traces = panels.flatMap(({ title, factor = 1, curves, withZero }, at) => {
       const id = at ? `y${at + 1}` : "y";
       const drawn = curves.flatMap((curve) => this.#drawn(curve, factor, width));
       const top = 1 - (at * (1 + GAP)) / panels.length;
       const domain = [Math.max(top - (1 + GAP) / panels.length + GAP, 0), top];
-      layout[id.replace("y", "yaxis")] = axis(title, { domain, fixedrange: true, range: extent(drawn, this.range) });
+      layout[id.replace("y", "yaxis")] = axis(title, { domain, fixedrange: true, range: extent(drawn, this.range, withZero) });
       layout.xaxis = axis("time, s", { anchor: id, range: [...this.range], zeroline: false, mirror: "all" });
       return drawn.map((trace) => ({ showlegend: at === 0, ...trace, yaxis: id }));
     });
@@ -104,9 +104,10 @@ function offsetBar({ begin, step, values, offset }, factor, color) {
   return line("offset", x, y, { color }, { mode: "lines+markers", marker, showlegend: false, hoverinfo: "skip" });
 }
 
-function extent(traces, [from, to]) {
+function extent(traces, [from, to], withZero) {
   const seen = traces.flatMap(({ x, y }) => y.filter((_, at) => !(x[at + 1] < from || x[at - 1] > to)));
   if (!seen.length) return [-1, 1];
+  if (withZero) seen.push(0);
   const [least, most] = [Math.min(...seen), Math.max(...seen)];
   const margin = 0.06 * (most - least) || 1;
   return [least - margin, most + margin];
