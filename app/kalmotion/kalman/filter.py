@@ -7,6 +7,7 @@ from scipy import linalg
 
 from kalmotion.arrays import Floats
 from kalmotion.kalman import kernels
+from kalmotion.kalman.lanes import padded
 from kalmotion.kalman.model import StateSpace
 
 
@@ -49,12 +50,12 @@ class Filtered:
     @property
     def updated(self) -> Floats:
         """Each output from the readings up to and with its own step: (steps, outputs)."""
-        updates: Floats = np.einsum("tis,ti->ts", self.gains, self.residual.innovations[..., 0]) @ self.outputs.T
+        updates: Floats = np.einsum("tis,ti->ts", self.gains, self.residual.innovations[..., 0]) @ padded(self.outputs).T
         return self.predicted + updates
 
     def last_variance(self) -> Floats:
         """Of each output at the last step, given all the readings before it."""
-        variance: Floats = np.sum(self.cross[-1] * self.outputs, axis=1) + np.sum(
+        variance: Floats = np.sum(self.cross[-1] * padded(self.outputs), axis=1) + np.sum(
             self.constants.errors[-1] ** 2, axis=1
         )
         return variance
@@ -63,10 +64,9 @@ class Filtered:
         """Innovations of unit variance: (steps * sensors, paths)."""
         return _whiten(paths, self.weights)
 
-    def follow(self, start: Floats, shocks: Floats) -> Paths:
-        """Filter noise-free paths, given by `start` (states, paths) and `shocks` (steps, shocks, paths)."""
-        noise = np.zeros((*self.weights.shape, start.shape[1]))
-        paths = _follow(self.model, self.gains, self.outputs, start, shocks, noise)
+    def follow(self, start: Floats, shocks: Floats, shares: Floats) -> Paths:
+        """Filter noise-free paths from `start` (states, paths), with `shares` (shocks, paths) of the `shocks`."""
+        paths = _follow(self.model, self.gains, self.outputs, start, (shocks, shares))
         return paths.less(self.constants.mixed(self.whitened(self.constants).T @ self.whitened(paths)))
 
 
@@ -82,14 +82,12 @@ def run_filter(model: StateSpace, readings: Floats, outputs: Floats | None = Non
         dense(model.observation),
         dense(model.noise_variance),
         observed,
-        dense(model.initial_covariance),
+        padded(model.initial_covariance, 2),
         outputs,
     )
     # The readings enter as the noise on a path that stays at zero, so that its error is minus the estimate.
-    noise = np.zeros((*readings.shape, constants + 1))
-    noise[..., -1] = np.where(observed, readings, 0.0)
     start = np.column_stack([model.diffuse, np.zeros(states)])
-    paths = _follow(model, gains, outputs, start, np.zeros((0, 0, 0)), noise)
+    paths = _follow(model, gains, outputs, start, last_noise=np.where(observed, readings, 0.0))
 
     triangle = np.asarray(np.linalg.qr(_whiten(paths, weights), mode="r"))
     pivots = np.abs(np.diag(triangle))
@@ -109,12 +107,23 @@ def run_filter(model: StateSpace, readings: Floats, outputs: Floats | None = Non
 
 def dense(array: Floats) -> Floats:
     """The one memory layout that the kernels are compiled for."""
-    return np.require(array, np.float64, ["C", "W"])
+    return np.array(array, np.float64, order="C", copy=None if array.flags.writeable else True)
 
 
-def _follow(model: StateSpace, gains: Floats, outputs: Floats, start: Floats, shocks: Floats, noise: Floats) -> Paths:
-    matrices = dense(model.transition), dense(model.loading), dense(model.observation)
-    return Paths(*kernels.forward_errors(*matrices, gains, dense(start), dense(shocks), noise, outputs))
+def _follow(
+    model: StateSpace,
+    gains: Floats,
+    outputs: Floats,
+    start: Floats,
+    shocks: tuple[Floats, Floats] = (np.zeros((0, 0)),) * 2,
+    last_noise: Floats | float = 0.0,
+) -> Paths:
+    matrices = dense(model.transition), dense(model.loading.T), dense(model.observation)
+    paths, start = start.shape[1], padded(start)
+    noise = np.zeros((*gains.shape[:2], start.shape[1]))
+    noise[..., paths - 1] = last_noise
+    found = kernels.forward_errors(*matrices, gains, start, dense(shocks[0]), padded(shocks[1]), noise, outputs)
+    return Paths(*(each[..., :paths] for each in found))
 
 
 def _whiten(paths: Paths, weights: Floats) -> Floats:

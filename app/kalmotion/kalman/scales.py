@@ -109,4 +109,4 @@ def _shares(model: ScaledModel, filtered: Filtered, smoothed: Smoothed) -> Paths
     """One path for each scale: the posterior mean of what its group alone did."""
     start = filtered.model.initial_covariance @ smoothed.start_adjoint
     shocks = filtered.model.shock_variance * smoothed.shock_adjoint
-    return filtered.follow(start[:, None] * model.state_membership, shocks[..., None] * model.shock_membership)
+    return filtered.follow(start[:, None] * model.state_membership, shocks, model.shock_membership)

@@ -7,6 +7,7 @@ import numpy as np
 from kalmotion.arrays import Floats
 from kalmotion.kalman import kernels
 from kalmotion.kalman.filter import Filtered, Paths, dense
+from kalmotion.kalman.lanes import padded
 
 
 @dataclass(frozen=True)
@@ -27,9 +28,9 @@ class Smoothed:
 
 def run_smoother(filtered: Filtered) -> Smoothed:
     innovations = np.concatenate([filtered.residual.innovations, filtered.constants.innovations], axis=2)
-    on_shocks, corrections, at_start = kernels.backward_means(*_forward_results(filtered), innovations)
+    on_shocks, corrections, at_start = _backward_means(filtered, innovations)
     information, reductions, start_information = kernels.backward_covariance(*_forward_results(filtered))
-    predicted_variance = np.einsum("tos,os->to", filtered.cross, filtered.outputs)
+    predicted_variance = np.einsum("tos,os->to", filtered.cross, padded(filtered.outputs))
     from_constants = _sum_of_squares(filtered.constants.errors - corrections[..., 1:])
     return Smoothed(
         mean=filtered.predicted + corrections[..., 0],
@@ -37,19 +38,25 @@ def run_smoother(filtered: Filtered) -> Smoothed:
         shock_adjoint=on_shocks[..., 0],
         shock_information=information - _sum_of_squares(on_shocks[..., 1:]),
         start_adjoint=at_start[:, 0],
-        start_information=start_information - at_start[:, 1:] @ at_start[:, 1:].T,
+        start_information=start_information[: len(at_start), : len(at_start)] - at_start[:, 1:] @ at_start[:, 1:].T,
     )
 
 
 def smoothing_errors(filtered: Filtered, paths: Paths) -> Floats:
     """True less smoothed outputs along `paths`: (steps, outputs, paths)."""
-    _, corrections, _ = kernels.backward_means(*_forward_results(filtered), dense(paths.innovations))
+    _, corrections, _ = _backward_means(filtered, paths.innovations)
     return paths.errors - corrections
+
+
+def _backward_means(filtered: Filtered, innovations: Floats) -> tuple[Floats, Floats, Floats]:
+    on_shocks, corrections, at_start = kernels.backward_means(*_forward_results(filtered), padded(innovations))
+    states, paths = len(filtered.model.transition), innovations.shape[2]
+    return on_shocks[..., :paths], corrections[..., :paths], at_start[:states, :paths]
 
 
 def _forward_results(filtered: Filtered) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats]:
     model = filtered.model
-    matrices = dense(model.transition), dense(model.loading.T), dense(model.observation)
+    matrices = dense(model.transition.T), dense(model.loading.T), padded(model.observation)
     return *matrices, filtered.gains, filtered.weights, filtered.cross
 
 

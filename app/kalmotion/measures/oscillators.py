@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from kalmotion.arrays import Floats, Indices, Mask
-from kalmotion.kalman.kernels import compiled
+from kalmotion.kalman.lanes import compiled
 from kalmotion.measures.rotation import DIRECTIONS, NEAR, widen
 
 UPSAMPLING = 8

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kalmotion.arrays import Floats
-from kalmotion.kalman.kernels import compiled
+from kalmotion.kalman.lanes import compiled
 
 DIRECTIONS = 180
 COSINES, SINES = np.cos(np.radians(np.arange(DIRECTIONS))), np.sin(np.radians(np.arange(DIRECTIONS)))

@@ -10,7 +10,7 @@ interval would put the third mode some percent off.
 import numpy as np
 
 from kalmotion.arrays import Floats
-from kalmotion.kalman.kernels import compiled
+from kalmotion.kalman.lanes import compiled
 from kalmotion.units import G
 
 
