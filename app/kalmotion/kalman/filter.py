@@ -50,7 +50,9 @@ class Filtered:
     @property
     def updated(self) -> Floats:
         """Each output from the readings up to and with its own step: (steps, outputs)."""
-        updates: Floats = np.einsum("tis,ti->ts", self.gains, self.residual.innovations[..., 0]) @ padded(self.outputs).T
+        updates: Floats = (
+            np.einsum("tis,ti->ts", self.gains, self.residual.innovations[..., 0]) @ padded(self.outputs).T
+        )
         return self.predicted + updates
 
     def last_variance(self) -> Floats:

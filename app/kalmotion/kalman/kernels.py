@@ -116,7 +116,12 @@ def forward_errors(
     the state itself drifts without bound.
     """
     (steps, sensors, columns), size, wanted = noise.shape, gains.shape[2], len(outputs)
-    moving, driving, seen, asked = compressed(transition), compressed(shocks), compressed(observation), compressed(outputs)
+    moving, driving, seen, asked = (
+        compressed(transition),
+        compressed(shocks),
+        compressed(observation),
+        compressed(outputs),
+    )
     innovations, errors = noise.reshape(steps * sensors, columns), aligned(steps * wanted, columns)
     error, updated = aligned(size, WIDTH), aligned(size, WIDTH)
     for column in range(0, columns, WIDTH):

@@ -60,19 +60,19 @@ def add_along_row(dense: Floats, column: int, sparse: Sparse, row: int, lanes: L
 
 
 @inlined
-def transpose(square: Floats, out: Floats) -> None:
-    for row in range(0, len(square), WIDTH):
-        for column in range(0, len(square), WIDTH):
-            transpose_tile(square, row, column, out)
-
-
-@compiled
 def sandwich(outer: Sparse, inner: Floats, work: Floats, turned: Floats) -> None:
-    """Set inner = outer @ inner @ outer.T, exactly symmetric."""
+    """Set inner = outer @ inner @ outer.T, exactly symmetric: the tiles above the diagonal mirror those below."""
+    size = len(inner)
     multiply(outer, inner, work)
-    transpose(work, turned)
-    multiply(outer, turned, inner)
-    transpose(inner, turned)
-    for row in range(len(inner)):
-        for column in range(0, len(inner), WIDTH):
+    for row in range(0, size, WIDTH):
+        for column in range(0, size, WIDTH):
+            transpose_tile(work, row, column, turned)
+    for column in range(0, size, WIDTH):
+        for row in range(column, len(outer[0]) - 1):
+            store(inner, row, column, row_times(outer, row, turned, column))
+    for column in range(0, size, WIDTH):
+        transpose_tile(inner, column, column, turned)
+        for row in range(column, column + WIDTH):
             store(inner, row, column, spread(0.5) * (load(inner, row, column) + load(turned, row, column)))
+        for row in range(column + WIDTH, size, WIDTH):
+            transpose_tile(inner, row, column, inner)

@@ -63,7 +63,7 @@ def _peaks(
 ) -> tuple[dict[float, Peaks], Floats]:
     """The peaks at each damping, and each component's Housner intensity, whatever periods were asked for."""
     peaks = {damping: peak_responses(accelerations, rate, periods, damping) for damping in dampings}
-    of_housner = peak_responses(accelerations, rate, intensity.HOUSNER_PERIODS, intensity.HOUSNER_DAMPING)
+    of_housner = peak_responses(accelerations, rate, intensity.HOUSNER_PERIODS, intensity.HOUSNER_DAMPING, turns=False)
     return peaks, intensity.housner_intensity(of_housner.along)
 
 
