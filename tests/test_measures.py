@@ -33,6 +33,13 @@ def test_spectra_match_the_exact_solution(seed, rate, log_period, damping):
     assert np.percentile(peaks.around[0], [50, 100]) == pytest.approx(expected, rel=0.01)
 
 
+def test_long_periods_of_a_record_that_starts_abruptly():
+    ground = np.diff(np.random.default_rng(0).standard_normal(3000), 2, prepend=[0, 0], append=[0, 0])
+    periods = np.array([3.0, 20.0])
+    exact = [np.abs(exact_displacement(ground, 100, period, 0.05)).max() for period in periods]
+    assert peak_responses(ground[None], 100, periods, 0.05).along[0] == pytest.approx(exact, rel=0.01)
+
+
 def test_resonance_at_three_samples_a_period():
     time = np.arange(6000) / 100
     ground = np.sin(2 * np.pi * time / 0.03 + 0.4) * np.sin(np.pi * time / 60) ** 2

@@ -5,7 +5,7 @@ follow the band-limited motion, or to catch its peak, the input is upsampled fir
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from scipy import fft
@@ -30,9 +30,10 @@ class Peaks:
 def peak_responses(accelerations: Floats, rate: float, periods: Floats, damping: float, *, turns: bool = True) -> Peaks:
     """`accelerations` holds one component or two, in rows. The ground is at rest before and after."""
     components, samples = accelerations.shape
-    blocks = -(-(samples + int(0.6 * periods.max() * rate) + 8) // BLOCK)  # a peak can come after the end
+    blocks = -(-(samples + int(0.6 * periods.max() * rate) + 2 * MARGIN) // BLOCK)  # a peak can come after the end
     padded = np.zeros((components, blocks * BLOCK + 2 * MARGIN))
-    padded[:, MARGIN + 4 : MARGIN + 4 + samples] = accelerations
+    # An abrupt start rings ahead of itself when upsampled. Cut short, that would kick the long periods.
+    padded[:, 2 * MARGIN : 2 * MARGIN + samples] = accelerations
     omega = 2 * np.pi / periods
 
     bank_at = partial(Bank, omega, damping, components=components, turns=turns and components == 2)
@@ -63,20 +64,24 @@ def _with_run_up(needed: Mask, decay_per_block: Floats) -> Mask:
 
 def _refine(padded: Floats, bank: Bank, factors: Indices, needed: Mask) -> Bank:
     size = BLOCK + 2 * MARGIN
-    taper = np.ones(size)
-    taper[: MARGIN // 2] = np.sin(np.linspace(0, np.pi / 2, MARGIN // 2)) ** 2
-    taper *= taper[::-1].copy()
     for at, wanted in enumerate(needed):
         bank.rest(~wanted)
         if not wanted.any():
             continue
-        spectrum = fft.rfft(padded[:, at * BLOCK :][:, :size] * taper) * UPSAMPLING
-        spectrum[:, -1] /= 2
-        dense = fft.irfft(spectrum, UPSAMPLING * size)
+        dense = fft.irfft(fft.fft(padded[:, at * BLOCK :][:, :size]) * _interpolator(), UPSAMPLING * size)
         for factor in np.unique(factors[wanted]):
             series = _sharpened(dense, UPSAMPLING // factor)[:, MARGIN * factor - 3 :][:, : BLOCK * factor + 2]
             bank.advance(series, np.flatnonzero(wanted & (factors == factor)))
     return bank
+
+
+@cache
+def _interpolator() -> Floats:
+    """The spectrum of a sinc that is shorter than the margins, so that blocks agree where they meet."""
+    size, reach = UPSAMPLING * (BLOCK + 2 * MARGIN), UPSAMPLING * (MARGIN - 4)
+    kernel, lags = np.zeros(size), np.arange(-reach, reach + 1)
+    kernel[lags] = np.sinc(lags / UPSAMPLING) * np.kaiser(lags.size, 12)
+    return np.asarray(fft.rfft(kernel).real[: size // UPSAMPLING])
 
 
 def _sharpened(series: Floats, stride: int) -> Floats:
