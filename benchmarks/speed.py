@@ -1,0 +1,141 @@
+"""The correction beside other tools, on one core and in alternation, and where its time goes. See `make bench`.
+
+speed.py PEERS_PYTHON
+"""
+
+import cProfile
+import json
+import os
+import pstats
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import asdict, replace
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import kalmotion
+from kalmotion.correction import smoothing
+from kalmotion.examples import station
+from kalmotion.kalman.filter import run_filter
+from kalmotion.kalman.smoother import run_smoother
+from kalmotion.measures.oscillators import peak_responses
+
+RECORD = Path(__file__).parents[2] / "shared/data/records/ridgecrest-ccc"
+EVENT = {
+    "id": "e",
+    "time": "2019-07-06T03:19:53",
+    "latitude": 35.77,
+    "longitude": -117.6,
+    "depth_km": 8,
+    "magnitude": 7.1,
+}
+SIMULATED = EVENT | {"time": str(station.START + station.ONSET - 2), "latitude": 0.1, "longitude": 0}
+STAGES = {
+    "reading and checking": "read_records",
+    "undoing the instrument, and the survey": "survey_record",
+    "fitting the scales": "fit_scales",
+    "smoothing and subtracting": "estimate",
+    "response spectra and RotD": "peak_responses",
+    "Fourier spectra": "smoothed_amplitudes",
+}
+
+
+def timed(job):
+    start = time.perf_counter()
+    figures = job()
+    return time.perf_counter() - start, np.asarray(figures)
+
+
+def compare(peers, title, name, ours, rounds):
+    """The first round warms both."""
+    seconds = []
+    for _ in range(rounds + 1):
+        print(name, file=peers.stdin, flush=True)
+        theirs = json.loads(peers.stdout.readline() or sys.exit(f"{title} failed; its message is above."))
+        times, figures = zip(*(timed(ours) for _ in range(3)), strict=True)
+        seconds.append((np.median(times), theirs["seconds"]))
+    own, other = np.median(seconds[1:], axis=0)
+    apart = np.linalg.norm(figures[0] - theirs["figures"]) / np.linalg.norm(theirs["figures"])
+    print(f"{title:<38}{1e3 * own:>10.1f}{1e3 * other:>10.1f}{other / own:>12.2f}{apart:>14.1e}", flush=True)
+    return theirs["megabytes"]
+
+
+def first_model(files):
+    """With a known start: statsmodels' diffuse one is slower, and would flatter us."""
+    with mock.patch.object(smoothing, "posterior", wraps=smoothing.posterior) as posterior:
+        result = kalmotion.correct(files)
+    scaled, readings, fit, outputs = posterior.call_args_list[0].args
+    model = scaled.at(fit.log_scales)
+    start = model.initial_covariance + 1e-4 * model.diffuse @ model.diffuse.T
+    return result, replace(model, initial_covariance=start, diffuse=model.diffuse[:, :0]), readings, outputs[-1]
+
+
+def stages(job):
+    with cProfile.Profile() as profile:
+        for _ in range(5):
+            job()
+    stats = pstats.Stats(profile)
+    spent = {name: row[3] / stats.total_tt for (path, _, name), row in stats.stats.items() if "kalmotion" in path}
+    shares = {title: spent[name] for title, name in STAGES.items()}
+    for title, share in (shares | {"the rest": 1 - sum(shares.values())}).items():
+        print(f"{title:<44}{share:>4.0%}")
+
+
+def lay_out(folder):
+    """Returns the event. gmprocess finds metadata only under the station's name."""
+    if RECORD.is_dir():
+        event, files = EVENT, {path.name.replace("_", "."): path.read_bytes() for path in RECORD.iterdir()}
+    else:
+        print("No ../shared: a simulated record of 120 s stands in for CI.CCC.")
+        event, files = SIMULATED, {file.name: file.content for file in station.build().inputs}
+    folder.mkdir()
+    for name, content in files.items():
+        (folder / name).write_bytes(content)
+    return event
+
+
+def main(python, scratch):
+    folder = scratch / "record"
+    event = lay_out(folder)
+    files = sorted(folder.iterdir())
+    result, model, readings, output = first_model(files)
+    (record,) = result.records
+    rate, periods = record.channels[0].sampling_rate, record.rotd50.period
+    pair = np.array([channel.acceleration for channel in record.channels[:2]])
+    given = {"event": json.dumps(event), "pair": pair, "rate": rate, "periods": periods, "readings": readings}
+    np.savez(scratch / "given.npz", output=output, **given, **asdict(model))
+
+    def job():
+        return sorted(channel.measures.pga for channel in kalmotion.correct(files).channels.values())
+
+    def rotd50():
+        return np.median(peak_responses(pair, rate, periods, 0.05).around, axis=1) * (2 * np.pi / periods) ** 2
+
+    def smoother():
+        return run_smoother(run_filter(model, readings, output[None])).mean[:, 0]
+
+    command = [python, Path(__file__).with_name("peers.py"), folder, scratch / "given.npz"]
+    one_thread = os.environ | dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"], "1")
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=one_thread) as peers:
+        print(
+            f"{record.id}, 3 x {pair.shape[1]:,} samples".ljust(38)
+            + "  ours, ms  peer, ms  peer / ours  results differ"
+        )
+        compare(peers, "full job; ObsPy script", "script", job, 7)
+        compare(peers, f"RotD50 at {periods.size} periods; pyrotd", "rotd50", rotd50, 3)
+        compare(peers, f"smoother, {len(output)} states; statsmodels", "smoother", smoother, 15)
+        megabytes = compare(peers, "full job; gmprocess with its measures", "gmprocess", job, 3)
+    own = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    print(f"Peak memory: {own:.0f} MB, and the peers' {megabytes:.0f} MB.\n")
+    stages(job)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name, threadpool_limits(1):
+        main(sys.argv[1], Path(name))
