@@ -1,11 +1,13 @@
 import asyncio
 import os
+import random
 import signal
 import time
 
 import pytest
 
 from kalmotion import KalmotionError
+from kalmotion.execution.memory import PIECE
 from kalmotion.execution.workers import Workers
 
 
@@ -24,6 +26,13 @@ def test_a_death_costs_its_own_task_alone():
 
     beside, died, after = with_workers(scenario, count=2)
     assert (beside, died.code, after) == (None, "worker_died", 3)
+
+
+def test_a_result_of_many_pieces_arrives_whole():
+    async def scenario(workers):
+        return await workers.run(random.Random(1).randbytes, 3 * PIECE + 5), await workers.run(abs, -3)
+
+    assert with_workers(scenario) == (random.Random(1).randbytes(3 * PIECE + 5), 3)
 
 
 def test_a_task_past_its_time_is_stopped_and_the_next_one_runs():

@@ -5,17 +5,20 @@ import ctypes
 import logging
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import suppress
-from typing import Self, TypeVar
+from typing import Self, TypeVar, cast
 
+from numba.core import event
 from threadpoolctl import threadpool_limits
 
 from kalmotion import progress
 from kalmotion.errors import KalmotionError
+from kalmotion.execution import memory
 
 T = TypeVar("T")
 RETRY_SECONDS = 2.0
@@ -48,9 +51,10 @@ class _Worker:
         self.executor = ProcessPoolExecutor(1, context, _settle, (self.progress,))
         self.pid: int | None = None
 
-    async def start(self, warm_up: Callable[[], None]) -> None:
+    async def start(self, warm_up: Callable[[], None]) -> bool:
+        """Whether it had to compile."""
         self.pid = await asyncio.wrap_future(self.executor.submit(os.getpid))
-        await asyncio.wrap_future(self.executor.submit(_warm, warm_up))
+        return await asyncio.wrap_future(self.executor.submit(_warm, warm_up))
 
     def end(self) -> None:
         for process in multiprocessing.active_children():
@@ -97,7 +101,12 @@ class Workers:
         relay = listener and asyncio.create_task(_relay(worker, listener))
         try:
             async with asyncio.timeout(self._task_seconds):
-                return await asyncio.wrap_future(future)
+                piece, more = await asyncio.wrap_future(future)
+                pickled = bytearray(piece)
+                while more:
+                    piece, more = await asyncio.wrap_future(future := worker.executor.submit(_next_piece))
+                    pickled += piece
+            return cast(T, pickle.loads(pickled))
         except TimeoutError:
             raise past_time(self._task_seconds) from None
         except BrokenExecutor:
@@ -110,15 +119,18 @@ class Workers:
             else:
                 self._replace(worker)
 
-    async def _add(self) -> None:
+    async def _add(self, *, may_compile: bool = False) -> None:
         worker = _Worker()
         self._all.add(worker)
         try:
-            await worker.start(self._warm_up)
+            compiled = await worker.start(self._warm_up)
         except Exception:
             self._retire(worker)
             raise
-        self._idle.put_nowait(worker)
+        if compiled and not may_compile:
+            self._retire(worker)  # the compiler keeps 130 MB, which a worker that loads its cache is spared
+            return await self._add(may_compile=True)
+        return self._idle.put_nowait(worker)
 
     def _retire(self, worker: _Worker) -> None:
         self._all.discard(worker)
@@ -147,11 +159,17 @@ async def _relay(worker: _Worker, listener: progress.Listener) -> None:
 
 
 _shared_progress = ctypes.c_double()  # in a worker, memory that its parent can read
+_result = memory.Parcel()
 
 
-def _call(function: Callable[..., T], arguments: tuple[object, ...]) -> T:
+def _call(function: Callable[..., object], arguments: tuple[object, ...]) -> tuple[bytes, bool]:
     with progress.listening(lambda share: setattr(_shared_progress, "value", share)):
-        return function(*arguments)
+        _result.pack(function(*arguments))
+    return _next_piece()
+
+
+def _next_piece() -> tuple[bytes, bool]:
+    return _result.next_piece()
 
 
 def _settle(shared_progress: ctypes.c_double) -> None:
@@ -169,6 +187,9 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _warm(warm_up: Callable[[], None]) -> None:
+def _warm(warm_up: Callable[[], None]) -> bool:
     threadpool_limits(1)  # the matrices are small, and the other cores belong to other workers
-    warm_up()
+    memory.give_back_freed_arrays()
+    with event.install_recorder("numba:compile") as compilations:
+        warm_up()
+    return bool(compilations.buffer)

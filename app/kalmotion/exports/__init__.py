@@ -1,6 +1,7 @@
 """Results as files."""
 
 from collections.abc import Callable, Iterable
+from itertools import chain
 
 from kalmotion.errors import InputError
 from kalmotion.exports import peer, seismic, tables, vtk
@@ -17,8 +18,11 @@ _WRITERS: dict[Format, Callable[[CorrectionResult], Iterable[File]]] = {
 }
 
 
-def export_correction(result: CorrectionResult, file_format: Format) -> list[File]:
-    """`result.json` comes with every format, for the flags and the provenance; it repeats no series."""
+def export_correction(result: CorrectionResult, file_format: Format) -> Iterable[File]:
+    """`result.json` comes with every format, for the flags and the provenance; it repeats no series.
+
+    Series are written as they are taken, so that an archive need not hold them all unpacked.
+    """
     if file_format == "json":
         return [File("result.json", result.to_json(), "application/json")]
     if file_format == "html":
@@ -27,7 +31,7 @@ def export_correction(result: CorrectionResult, file_format: Format) -> list[Fil
         return [*export_correction(result.without_series(), "json"), report(result)]
     if not all(channel.all_series() for channel in result.channels.values()):
         raise InputError("invalid_option", f"format={file_format} writes the time series. Leave out series=false.")
-    return [*export_correction(result.without_series(), "json"), *_WRITERS[file_format](result)]
+    return chain(export_correction(result.without_series(), "json"), _WRITERS[file_format](result))
 
 
 def export_identification(result: IdentificationResult, file_format: IdentificationFormat) -> list[File]:

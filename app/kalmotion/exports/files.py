@@ -36,16 +36,18 @@ def safe_names(ids: Iterable[str]) -> dict[str, str]:
     return names
 
 
-def as_one(files: Sequence[File], name: str) -> File:
+def as_one(files: Iterable[File], name: str) -> File:
     """The file itself, or a zip of several; a report stands for the rest. The same files give the same bytes."""
-    if len(files) == 1 or files[-1].media_type == "text/html":
-        return files[-1]
+    listed: list[File] = files if isinstance(files, list) else []
+    if len(listed) == 1 or any(file.media_type == "text/html" for file in listed):
+        return listed[-1]
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for file in files:
             entry = zipfile.ZipInfo(file.name)
             entry.external_attr = 0o644 << 16
             archive.writestr(entry, file.content, zipfile.ZIP_DEFLATED, compresslevel=1)
+            del file  # before the next is written
     return File(f"{name}.zip", packed.getvalue(), "application/zip")
 
 

@@ -21,6 +21,7 @@ from kalmotion.results.correction import (
 from kalmotion.results.identification import FitSeries
 
 Row = Mapping[str, object]
+ROWS_AT_A_TIME = 5000
 SUMMARY_COLUMNS = (
     "id",
     "start_time",
@@ -83,21 +84,24 @@ def _series_table(channel: ChannelResult, result: CorrectionResult) -> bytes:
     header = ",".join(["time (s)", *(f"{name} ({SERIES_UNITS[name]})" for name in series)])
     time = np.arange(series["acceleration"].size) / channel.sampling_rate
     head = "".join(f"# {note}\n" for note in notes) + header + "\n"
-    return head.encode() + _numbers([time, *series.values()])
+    return _under(head.encode(), [time, *series.values()])
 
 
 def fit_table(series: FitSeries) -> File:
     columns = {name: values for name, values in series if isinstance(values, np.ndarray)}
     for kind, rows in (("measured", series.measured), ("fitted", series.fitted)):
         columns |= {f"{name} {kind}": values for name, values in rows.items()}
-    return File("series.csv", lines([columns]) + _numbers(list(columns.values())), "text/csv")
+    return File("series.csv", _under(lines([columns]), list(columns.values())), "text/csv")
 
 
-def _numbers(columns: Sequence[Floats]) -> bytes:
+def _under(head: bytes, columns: Sequence[Floats]) -> bytes:
     """orjson writes the shortest digits that read back exactly, and far faster than numpy.savetxt."""
-    return (
-        orjson.dumps(np.column_stack(columns), option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].replace(b"],[", b"\n") + b"\n"
-    )
+    text = io.BytesIO()
+    text.write(head)
+    for at in range(0, columns[0].size, ROWS_AT_A_TIME):
+        rows = np.column_stack([column[at : at + ROWS_AT_A_TIME] for column in columns])
+        text.write(orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].replace(b"],[", b"\n") + b"\n")
+    return text.getvalue()
 
 
 def _spectrum_rows(result: CorrectionResult) -> Iterator[Row]:

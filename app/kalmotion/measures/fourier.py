@@ -1,9 +1,12 @@
 """Fourier amplitude spectra, smoothed with Konno and Ohmachi's window."""
 
+from collections.abc import Sequence
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft, signal
 
-from kalmotion.arrays import Floats
+from kalmotion.arrays import Floats, Indices
 
 BANDWIDTH = 40.0
 POINTS_PER_DECADE = 30
@@ -12,14 +15,20 @@ REACH = 0.4  # decades: the far side lobes would carry the strong middle of a sp
 TAPER_SECONDS = 1.0
 
 
-def smoothed_amplitudes(accelerations: Floats, rate: float) -> tuple[Floats, Floats]:
+def smoothed_amplitudes(accelerations: Sequence[Floats], rate: float) -> tuple[Floats, Floats]:
     """Frequencies from one cycle in the record to Nyquist, and the amplitude in m/s of each row there."""
-    samples = accelerations.shape[1]
+    samples = accelerations[0].size
     size = fft.next_fast_len(samples, real=True)
     taper = signal.windows.tukey(samples, min(0.02, 2 * TAPER_SECONDS * rate / samples))
-    amplitudes = np.abs(fft.rfft(accelerations * taper, size)[:, 1:]) / rate
-    decades = np.log10(fft.rfftfreq(size, 1 / rate)[1:])
+    centres, starts, weights = _windows(samples, size, rate)
+    pooled = [np.add.reduceat(np.abs(fft.rfft(row * taper, size)[1:]), starts) for row in accelerations]
+    return 10**centres, pooled @ weights / rate
 
+
+@lru_cache(maxsize=2)  # a sensor's components share them
+def _windows(samples: int, size: int, rate: float) -> tuple[Floats, Indices, Floats]:
+    """The log frequency of each window, the first line of each pool, and the weights (pools, windows)."""
+    decades = np.log10(fft.rfftfreq(size, 1 / rate)[1:])
     starts = np.flatnonzero(np.diff(np.floor(decades * BINS_PER_DECADE), prepend=-np.inf))
     lines = np.diff(starts, append=decades.size)
     first, last = np.log10([rate / samples, rate / 2]) * POINTS_PER_DECADE
@@ -28,7 +37,7 @@ def smoothed_amplitudes(accelerations: Floats, rate: float) -> tuple[Floats, Flo
     weights, near = np.zeros(distance.shape), np.abs(distance) < REACH
     weights[near] = np.sinc(BANDWIDTH / np.pi * distance[near]) ** 4
     held = weights @ lines > 0.1  # at the lowest frequencies, lines lie further apart than the window is wide
-    return 10 ** centres[held], np.add.reduceat(amplitudes, starts, axis=1) @ weights[held].T / (weights[held] @ lines)
+    return centres[held], starts, weights[held].T / (weights[held] @ lines)
 
 
 def expected_amplitude(density: Floats, seconds: float) -> Floats:

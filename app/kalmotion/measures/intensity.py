@@ -42,6 +42,8 @@ def jma_intensity(accelerations: Floats, rate: float) -> float:
     frequency = fft.rfftfreq(size, 1 / rate)[1:]
     high_cut = np.polynomial.polynomial.polyval((frequency / 10) ** 2, JMA_HIGH_CUT)
     gain = np.sqrt(-np.expm1(-((frequency / 0.5) ** 3)) / (frequency * high_cut))
-    squares = np.sum(fft.irfft(fft.rfft(accelerations, size) * np.r_[0, gain], size) ** 2, axis=0)
+    squares = np.zeros(size)
+    for row in accelerations:
+        squares += fft.irfft(fft.rfft(row, size) * np.r_[0, gain], size) ** 2
     rank = min(round(JMA_SECONDS * rate), size)
     return float(np.log10(1e4 * np.partition(squares, -rank)[-rank] + 1e-300) + 0.94)

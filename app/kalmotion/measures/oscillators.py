@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 
 from kalmotion.arrays import Floats, Indices, Mask
+from kalmotion.kalman.lanes import compiled
 from kalmotion.measures.bank import Bank
 
 UPSAMPLING = 8
@@ -84,7 +85,12 @@ def _interpolator() -> Floats:
     return np.asarray(fft.rfft(kernel).real[: size // UPSAMPLING])
 
 
+@compiled
 def _sharpened(series: Floats, stride: int) -> Floats:
     """Less its first and last sample, and with the loss that straight lines between samples cause made up."""
     taken = series[:, ::stride]
-    return (14 * taken[:, 1:-1] - taken[:, 2:] - taken[:, :-2]) / 12
+    sharp = np.empty((len(taken), taken.shape[1] - 2))
+    for row in range(len(taken)):
+        for at in range(sharp.shape[1]):
+            sharp[row, at] = (14 * taken[row, at + 1] - taken[row, at + 2] - taken[row, at]) * (1 / 12)
+    return sharp

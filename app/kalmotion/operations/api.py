@@ -60,7 +60,7 @@ def save(
     if isinstance(result, IdentificationResult):
         files = export_identification(result, parse_options(IdentificationOptions, chosen).format)
     else:
-        files = export_correction(result, parse_options(CorrectionOptions, chosen).format)
+        files = list(export_correction(result, parse_options(CorrectionOptions, chosen).format))
     return write_files(files, Path(folder))
 
 

@@ -17,6 +17,7 @@ from kalmotion.options import CorrectionOptions, parse_options
 from kalmotion.records.contents import Upload
 from kalmotion.records.folder import instrument_file
 from kalmotion.records.reading import operators_files
+from kalmotion.results.base import json_of
 from kalmotion.settings import Settings
 
 
@@ -45,7 +46,11 @@ def run_task(task: Task, settings: Settings) -> File:
         return as_one(export_identification(found, chosen), f"identified-{chosen}")
     options = parse_options(CorrectionOptions, task.fields)
     result = correct_records(task.uploads, options, settings, task.stored)
-    return as_one(export_correction(result, options.format), f"corrected-{options.format}")
+    if options.format != "json":
+        return as_one(export_correction(result, options.format), f"corrected-{options.format}")
+    fields = result.model_dump()
+    del result
+    return File("result.json", json_of(fields), "application/json")
 
 
 def _kind(task: Task, settings: Settings) -> Kind:
@@ -66,7 +71,7 @@ def correct_for_batch(task: Task, settings: Settings) -> tuple[list[Row], list[F
     result = correct_what_can_be(task.uploads, options, settings, task.stored, task.sensor)
     rows = [summary_row(channel, record) for record in result.records for channel in record.channels]
     rows += [{"id": entry.source, "error": entry.code, "reason": entry.message} for entry in result.skipped]
-    return rows, export_correction(result, options.format) if result.records else []
+    return rows, list(export_correction(result, options.format)) if result.records else []
 
 
 def self_contained(task: Task, settings: Settings) -> Task:

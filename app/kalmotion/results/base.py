@@ -1,5 +1,6 @@
 """What every result shares."""
 
+import io
 from typing import Annotated, Any
 
 import numpy as np
@@ -38,4 +39,26 @@ class Provenance(Value):
 class Result(Value):
     def to_json(self) -> bytes:
         """What the service answers."""
-        return orjson.dumps(self.model_dump(), option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
+        return json_of(self.model_dump())
+
+
+def json_of(fields: dict[str, Any]) -> bytes:
+    """It empties `fields`, so that each series can be freed as soon as it is written."""
+    text = io.BytesIO()
+
+    def write(part: object) -> None:
+        if isinstance(part, dict) and part:
+            for at, name in enumerate(list(part)):
+                text.write((b"," if at else b"{") + orjson.dumps(name) + b":")
+                write(part.pop(name))
+            text.write(b"}")
+        elif isinstance(part, tuple) and part and isinstance(part[0], dict):
+            for at, each in enumerate(part):
+                text.write(b"," if at else b"[")
+                write(each)
+            text.write(b"]")
+        else:
+            text.write(orjson.dumps(part, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z))
+
+    write(fields)
+    return text.getvalue()

@@ -23,6 +23,7 @@ from kalmotion.results.correction import (
     RotatedSpectrum,
     Tilt,
 )
+from kalmotion.results.words import TRACES
 from kalmotion.units import G
 
 SHARED_SHAKING = 0.9  # of each component's Arias intensity, which must fall in the time that all of them cover
@@ -30,7 +31,10 @@ SHARED_SHAKING = 0.9  # of each component's Arias intensity, which must fall in 
 
 def measure_record(record: Record, motions: Sequence[GroundMotion], options: CorrectionOptions) -> RecordResult:
     pair: tuple[int, ...] = record.horizontal_pair() or ()
-    plane = _together([record.channels[at] for at in pair], [motions[at] for at in pair]) if pair else None
+    jma_intensity = _jma_intensity(record.channels, motions) if pair and len(motions) == 3 else None
+    plane = (
+        _together([record.channels[at] for at in pair], [motions[at] for at in pair], list(TRACES)) if pair else None
+    )
     groups = [] if plane is None else [(pair, plane[0])]
     groups += [
         ((at,), motion.series.acceleration[None]) for at, motion in enumerate(motions) if not groups or at not in pair
@@ -46,7 +50,6 @@ def measure_record(record: Record, motions: Sequence[GroundMotion], options: Cor
         if plane is not None and members == pair:
             rotated = {percentile: _rotated(plane, periods, peaks, percentile) for percentile in (50, 100)}
     several = bool(rotated) and len(rotated[50]) > 1
-    space = _together(record.channels, motions) if len(motions) == 3 else None
     return RecordResult(
         id=record.id,
         channels=tuple(channels[at] for at in sorted(channels)),
@@ -54,8 +57,13 @@ def measure_record(record: Record, motions: Sequence[GroundMotion], options: Cor
         rotd100=rotated[100][0] if rotated else None,
         rotd50_spectra=tuple(rotated[50]) if several else None,
         rotd100_spectra=tuple(rotated[100]) if several else None,
-        jma_intensity=intensity.jma_intensity(space[0], motions[0].rate) if pair and space is not None else None,
+        jma_intensity=jma_intensity,
     )
+
+
+def _jma_intensity(channels: Sequence[Channel], motions: Sequence[GroundMotion]) -> float | None:
+    space = _together(channels, motions, ["acceleration"])
+    return None if space is None else intensity.jma_intensity(space[0], motions[0].rate)
 
 
 def _peaks(
@@ -76,15 +84,15 @@ def _rotated(plane: Floats, periods: Floats, peaks: dict[float, Peaks], percenti
     ]
 
 
-def _together(channels: Sequence[Channel], motions: Sequence[GroundMotion]) -> Floats | None:
+def _together(channels: Sequence[Channel], motions: Sequence[GroundMotion], quantities: Sequence[str]) -> Floats | None:
     """(quantities, components, samples) on one time axis, with zeros where a component was not recorded."""
     if (spans := common_axis(channels)) is None:
         return None
     starts, ends = spans
-    plane = np.zeros((3, len(channels), ends.max()))
+    plane = np.zeros((len(quantities), len(channels), ends.max()))
     for at, motion in enumerate(motions):
-        series = motion.series
-        plane[:, at, starts[at] : ends[at]] = series.acceleration, series.velocity, series.displacement
+        for rows, quantity in zip(plane, quantities, strict=True):
+            rows[at, starts[at] : ends[at]] = getattr(motion.series, quantity)
     power = plane[0] ** 2
     shared = power[:, starts.max() : ends.min()].sum(axis=1) >= SHARED_SHAKING * power.sum(axis=1)
     return plane if shared.all() else None
@@ -148,7 +156,7 @@ def _measures(motion: GroundMotion, housner: float, *, clipped: bool) -> Measure
 
 
 def _fourier_spectrum(motion: GroundMotion) -> FourierSpectrum:
-    rows = np.array([motion.raw, motion.instrument_corrected, motion.series.acceleration])
+    rows = motion.raw, motion.instrument_corrected, motion.series.acceleration
     frequency, (raw, corrected, estimated) = fourier.smoothed_amplitudes(rows, motion.rate)
     noise = fourier.expected_amplitude(motion.noise.density(frequency), motion.raw.size / motion.rate)
     return FourierSpectrum(

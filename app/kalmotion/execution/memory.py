@@ -1,0 +1,41 @@
+"""Keeping a worker small. An hour of record is 200 MB as JSON, and pickling that whole would double it."""
+
+import ctypes
+import pickle
+import platform
+from collections import deque
+from types import SimpleNamespace
+
+PIECE = 8 << 20
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # of mallopt, in glibc's malloc.h
+
+
+def give_back_freed_arrays() -> None:
+    """Left to itself, glibc keeps freed arrays of up to 32 MB, and none of that room suits the result."""
+    if platform.libc_ver()[0] == "glibc":
+        library = ctypes.CDLL(None)
+        library.mallopt(_MMAP_THRESHOLD, 1 << 20)
+        library.mallopt(_TRIM_THRESHOLD, 16 << 20)
+
+
+class Parcel:
+    """A pickle that is handed over a piece at a time. Large bytes in it are not copied until their turn."""
+
+    def __init__(self) -> None:
+        self._parts: deque[memoryview] = deque()
+
+    def pack(self, content: object) -> None:
+        self._parts.clear()
+        sink = SimpleNamespace(write=lambda part: self._parts.append(memoryview(part)))
+        pickle.dump(content, sink, protocol=4)
+
+    def next_piece(self) -> tuple[bytes, bool]:
+        """And whether more follow."""
+        taken, room = [], PIECE
+        while self._parts and room:
+            part = self._parts.popleft()
+            if len(part) > room:
+                self._parts.appendleft(part[room:])
+            taken.append(part[:room])
+            room -= len(taken[-1])
+        return b"".join(taken), bool(self._parts)
