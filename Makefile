@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PEERS ?= .venv-peers
 
-.PHONY: serve test lint smoke accuracy
+.PHONY: serve test lint smoke accuracy bench
 
 serve: $(VENV)/installed
 	$(BIN)/kalmotion serve $(ARGS)
@@ -22,6 +23,15 @@ smoke: $(VENV)/installed
 
 accuracy: $(VENV)/installed
 	.ci/with-service $(BIN) .ci/accuracy
+
+bench: $(VENV)/installed $(PEERS)/installed
+	$(BIN)/python benchmarks/speed.py $(PEERS)/bin/python
+	$(BIN)/python benchmarks/footprint.py
+
+$(PEERS)/installed: benchmarks/peers.txt
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/pip install --quiet --requirement benchmarks/peers.txt
+	touch $@
 
 $(VENV)/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'

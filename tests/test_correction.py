@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import integrate, signal
 
@@ -65,6 +65,9 @@ def test_the_result_scales_with_the_record_and_ignores_its_offset(seed, log_scal
 
 
 @given(st.integers(0, 999), st.integers(64, 4000), st.sampled_from([10, 100, 1000]), st.integers(0, 4))
+@example(349, 2142, 1000, 4)
+@example(649, 1419, 10, 3)
+@example(508, 3660, 10, 3)
 def test_any_samples_give_finite_series_that_integrate_into_one_another(seed, size, rate, kind):
     white, index = np.random.default_rng(seed).standard_normal(size), np.arange(size)
     samples = [white, white.cumsum(), np.sin(index / 7), 1.0 * (index > seed % 60), white * (index > size / 2)][kind]

@@ -2,6 +2,7 @@ import csv
 
 import numpy as np
 import obspy
+import orjson
 import pytest
 
 import kalmotion
@@ -15,6 +16,11 @@ from simulate import START, only, recorded, trace
 def result():
     traces = [trace(recorded(seed, 128), f"HN{letter}", 128, START + 0.123456) for seed, letter in enumerate("EN")]
     return kalmotion.correct(traces, units="m/s2", damping=[0.05, 0.02], periods=[0.3, 1])
+
+
+def test_json_is_what_orjson_writes_whole_and_leaves_the_result_as_it_was(result):
+    whole = orjson.dumps(result.model_dump(), option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
+    assert result.to_json() == result.to_json() == whole
 
 
 @pytest.mark.parametrize(("kind", "precision"), [("mseed", 0), ("sac", 1e-7)])

@@ -12,22 +12,23 @@ from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 from kalmotion.kalman.filter import run_filter
 from kalmotion.kalman.model import StateSpace
 from kalmotion.kalman.scales import ScaledModel, ScaleFit, fit_scales, likelihood_gradient, posterior
-from kalmotion.kalman.smoother import run_smoother
+from kalmotion.kalman.smoother import run_smoother, smoothing_errors
 
 STATES, SHOCKS, SENSORS = 4, 3, 2
 
 
-def random_case(seed, constants, steps=25):
+def random_case(seed, constants, steps=25, states=STATES):
     rng = np.random.default_rng(seed)
-    transition = rng.standard_normal((STATES, STATES))
+    transition = rng.standard_normal((states, states))
+    transition[STATES:] *= rng.random(transition[STATES:].shape) < 0.1  # sparse rows, and some empty
     model = StateSpace(
         transition=0.95 * transition / np.abs(np.linalg.eigvals(transition)).max(),
-        loading=rng.standard_normal((STATES, SHOCKS)),
+        loading=rng.standard_normal((states, SHOCKS)),
         shock_variance=rng.uniform(0, 2, (steps, SHOCKS)),
-        observation=rng.standard_normal((SENSORS, STATES)),
+        observation=rng.standard_normal((SENSORS, states)),
         noise_variance=rng.uniform(0.1, 1, (steps, SENSORS)),
-        initial_covariance=np.diag(np.r_[np.zeros(constants), rng.uniform(0.5, 2, STATES - constants)]),
-        diffuse=np.eye(STATES)[:, :constants],
+        initial_covariance=np.diag(np.r_[np.zeros(constants), rng.uniform(0.5, 2, states - constants)]),
+        diffuse=np.eye(states)[:, :constants],
     )
     readings = 3 * rng.standard_normal((steps, SENSORS))
     readings[rng.random(readings.shape) < 0.2] = np.nan
@@ -78,23 +79,23 @@ def test_prediction_uses_only_the_past():
     assert_allclose(run_filter(model, readings, np.eye(STATES)).predicted[10], joint_gaussian(model, past)[0][10])
 
 
-@pytest.mark.parametrize("constants", [0, 2])
+@pytest.mark.parametrize(("states", "constants"), [(4, 0), (4, 2), (8, 1), (9, 0), (27, 2)])
 @pytest.mark.parametrize("seed", range(3))
-def test_agrees_with_statsmodels(seed, constants):
-    model, readings = random_case(seed, constants, steps=200)
-    peer = KalmanSmoother(SENSORS, STATES, SHOCKS)
+def test_agrees_with_statsmodels(seed, states, constants):
+    model, readings = random_case(seed, constants, steps=200, states=states)
+    peer = KalmanSmoother(SENSORS, states, SHOCKS)
     peer.bind(readings.copy())
     peer["design"], peer["transition"], peer["selection"] = model.observation, model.transition, model.loading
     peer["state_cov"] = np.eye(SHOCKS)[..., None] * model.shock_variance.T
     peer["obs_cov"] = np.eye(SENSORS)[..., None] * model.noise_variance.T
-    start = Initialization(STATES)
+    start = Initialization(states)
     if constants:
         start.set((0, constants), "diffuse")
-    start.set((constants, STATES), "known", stationary_cov=model.initial_covariance[constants:, constants:])
+    start.set((constants, states), "known", stationary_cov=model.initial_covariance[constants:, constants:])
     peer.initialize(start)
     expected = peer.smooth()
 
-    filtered = run_filter(model, readings, np.eye(STATES))
+    filtered = run_filter(model, readings, np.eye(states))
     smoothed = run_smoother(filtered)
     assert filtered.log_likelihood == pytest.approx(expected.llf_obs.sum(), rel=1e-9)
     assert_allclose(smoothed.mean, expected.smoothed_state.T, rtol=1e-6, atol=1e-7)
@@ -132,6 +133,16 @@ def test_a_huge_drift_with_tiny_noise_keeps_its_digits():
     expected = noise**2 / steps * (1 + (time - time.mean()) ** 2 / time.var())
     assert_allclose(smoothed.variance[:, 0], expected, rtol=1e-6)
     assert np.all(np.abs(smoothed.mean[:, 0] - truth) < 4 * np.sqrt(expected))
+
+
+def test_many_paths_at_once_are_each_as_alone():
+    model, readings = random_case(0, 2, states=11)
+    filtered, rng = run_filter(model, readings, np.eye(2, 11)), np.random.default_rng(1)
+    start, shocks, shares = (rng.standard_normal(shape) for shape in [(11, 19), (25, SHOCKS), (SHOCKS, 19)])
+    together = smoothing_errors(filtered, filtered.follow(start, shocks, shares))
+    for at in ([0], [8], [18]):
+        alone = smoothing_errors(filtered, filtered.follow(start[:, at], shocks, shares[:, at]))
+        assert_allclose(together[..., at], alone, atol=1e-10)
 
 
 def scaled_case(seed):

@@ -90,7 +90,7 @@ def show_identification(result: "IdentificationResult") -> None:
 
 
 def show_written(paths: Sequence[Path]) -> None:
-    others = ", ".join(path.name for path in paths[1:]) if len(paths) < 4 else f"{len(paths) - 1} more files"
+    others = ", ".join(path.name for path in paths[1:]) if len(paths) < 5 else f"{len(paths) - 1} more files"
     say(f"Wrote {paths[0]}{' and ' * bool(others)}{others}.")
 
 

@@ -18,6 +18,8 @@ NOT_CALM = 4.0  # the power of a short start over that of the end
 STEADY_RANGE = 6.0  # highest over lowest running power, in a record that holds no event
 CLEAN_RATIO = 10.0  # signal over noise, in power
 CLEAN_RANGE = (0.1, 1.6)  # Hz
+# Of the record's greatest density. Under a simulated record's exact zeros, the covariances would run out of digits.
+LEAST_NOISE = 1e-16
 STILL_SHAKING = 0.1  # closing over peak amplitude
 
 
@@ -56,12 +58,14 @@ def survey_record(samples: Floats, rate: float, instrument: Instrument) -> Surve
     slow_power = running_mean(power, max(min(5 * rate, series.size / 8), 16))
     steady = onset is None and bool(slow_power.max() < STEADY_RANGE * slow_power.min())
 
-    ceiling = Bands.of(series, rate, 0.2).ceiling()
+    whole = Bands.of(series, rate, 0.2)
+    ceiling, least = whole.ceiling(), LEAST_NOISE * float(whole.density.max())
     if quiet_start or steady:
         fitted = fit_noise(Bands.of(series[quiet], rate, 0.5))
         noise = Noise(min(fitted.white, ceiling.white), min(fitted.flicker, ceiling.flicker))
     else:
         noise = _noise_under_shaking(series, power, rate)
+    noise = Noise(max(noise.white, least), max(noise.flicker, least))
 
     background = float(power[quiet].mean()) if quiet_start else 0.0
     excess = np.maximum(running_mean(power, 2 * rate) - 2 * background, 0) + 1e-9 * power.mean() + 1e-300

@@ -75,7 +75,8 @@ def fit_scales(model: ScaledModel, readings: Floats, start: Floats) -> ScaleFit:
         step *= min(1.0, MAX_STEP / np.abs(step).max())
         for shrink in (1.0, 0.4, 0.1, 0.02):
             trial_scales = log_scales + shrink * step
-            trial = run_filter(model.at(trial_scales), readings)
+            with np.errstate(invalid="ignore"):  # a wild step can run out of digits; its height is then NaN
+                trial = run_filter(model.at(trial_scales), readings)
             trial_height = trial.log_likelihood + model.log_prior(trial_scales)
             if trial_height > height:
                 log_scales, filtered, height = trial_scales, trial, trial_height
