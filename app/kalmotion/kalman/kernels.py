@@ -11,6 +11,9 @@ from kalmotion.arrays import Floats, Mask
 from kalmotion.kalman.lanes import WIDTH, Lanes, aligned, compiled, inlined, load, spread, store
 from kalmotion.kalman.sparse import Sparse, add_along_row, compressed, multiply, row_dot, row_times, sandwich
 
+# Of a sensor's largest innovation variance so far. Less noise would be lost in the rounding that it left behind.
+ROUNDING = 1e-13
+
 
 @inlined
 def _vector_times(vectors: Floats, which: int, dense: Floats, column: int) -> Lanes:
@@ -82,13 +85,16 @@ def forward_covariance(
     covariance, work, turned, moment = aligned(size, size), aligned(size, size), aligned(size, size), aligned(1, size)
     for column in range(0, size, WIDTH):
         _copy(initial_covariance, column, covariance, column)
+    largest = np.zeros(sensors)
     for t in range(steps):
         for i in range(wanted):
             for column in range(0, size, WIDTH):
                 store(cross, t * wanted + i, column, row_times(asked, i, covariance, column))
         for i in range(sensors):
             if observed[t, i]:
-                weights[t, i] = _update(covariance, seen, i, noise_variance[t, i], moment, gains, t * sensors + i)
+                noise = max(noise_variance[t, i], ROUNDING * largest[i])
+                weights[t, i] = _update(covariance, seen, i, noise, moment, gains, t * sensors + i)
+                largest[i] = max(largest[i], 1 / weights[t, i])
         sandwich(moving, covariance, work, turned)
         for i in range(len(shocks)):
             for one in range(starts[i], starts[i + 1]):
