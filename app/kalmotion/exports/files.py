@@ -2,6 +2,7 @@
 
 import io
 import re
+import shutil
 import zipfile
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -42,11 +43,11 @@ def as_one(files: Iterable[File], name: str) -> File:
     if len(listed) == 1 or any(file.media_type == "text/html" for file in listed):
         return listed[-1]
     packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for file in files:
-            entry = zipfile.ZipInfo(file.name)
-            entry.external_attr = 0o644 << 16
-            archive.writestr(entry, file.content, zipfile.ZIP_DEFLATED, compresslevel=1)
+            with archive.open(file.name, "w", force_zip64=len(file.content) > 2e9) as entry:
+                shutil.copyfileobj(io.BytesIO(file.content), entry)
+            archive.getinfo(file.name).external_attr = 0o644 << 16
             del file  # before the next is written
     return File(f"{name}.zip", packed.getvalue(), "application/zip")
 

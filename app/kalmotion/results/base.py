@@ -45,20 +45,20 @@ class Result(Value):
 def json_of(fields: dict[str, Any]) -> bytes:
     """It empties `fields`, so that each series can be freed as soon as it is written."""
     text = io.BytesIO()
-
-    def write(part: object) -> None:
-        if isinstance(part, dict) and part:
-            for at, name in enumerate(list(part)):
-                text.write((b"," if at else b"{") + orjson.dumps(name) + b":")
-                write(part.pop(name))
-            text.write(b"}")
-        elif isinstance(part, tuple) and part and isinstance(part[0], dict):
-            for at, each in enumerate(part):
-                text.write(b"," if at else b"[")
-                write(each)
-            text.write(b"]")
-        else:
-            text.write(orjson.dumps(part, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z))
-
-    write(fields)
+    _write(fields, text)
     return text.getvalue()
+
+
+def _write(part: object, text: io.BytesIO) -> None:
+    if isinstance(part, dict) and part:
+        for at, name in enumerate(list(part)):
+            text.write((b"," if at else b"{") + orjson.dumps(name) + b":")
+            _write(part.pop(name), text)
+        text.write(b"}")
+    elif isinstance(part, tuple) and part and isinstance(part[0], dict):
+        for at, each in enumerate(part):
+            text.write(b"," if at else b"[")
+            _write(each, text)
+        text.write(b"]")
+    else:
+        text.write(orjson.dumps(part, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z))
