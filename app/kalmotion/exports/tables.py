@@ -22,6 +22,7 @@ from kalmotion.results.identification import FitSeries
 
 Row = Mapping[str, object]
 ROWS_AT_A_TIME = 5000
+_TRAILING = ("weight_on_span", "weight_on_span_std")  # programs may count on the places of the other columns
 SUMMARY_COLUMNS = (
     "id",
     "start_time",
@@ -91,6 +92,8 @@ def fit_table(series: FitSeries) -> File:
     columns = {name: values for name, values in series if isinstance(values, np.ndarray)}
     for kind, rows in (("measured", series.measured), ("fitted", series.fitted)):
         columns |= {f"{name} {kind}": values for name, values in rows.items()}
+    for name in [name for name in _TRAILING if name in columns]:
+        columns[name] = columns.pop(name)
     return File("series.csv", _under(lines([columns]), list(columns.values())), "text/csv")
 
 
