@@ -10,7 +10,7 @@ serve: $(VENV)/installed
 
 test: $(VENV)/installed
 	@.ci/install chromium curl
-	$(BIN)/pytest -q -rs --numprocesses 2 --dist loadfile $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -rs --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
