@@ -19,6 +19,7 @@ lint: $(VENV)/installed
 	$(BIN)/lint-imports --no-logo
 
 smoke: $(VENV)/installed
+	@.ci/install curl
 	.ci/with-service $(BIN) .ci/smoke
 
 accuracy: $(VENV)/installed
