@@ -43,9 +43,9 @@ $(PYOMA)/installed: benchmarks/pyoma.txt
 	$(PYOMA)/bin/pip install --quiet --requirement benchmarks/pyoma.txt
 	touch $@
 
-$(DATASELECT)/installed: tests/dataselect.txt
+$(DATASELECT)/installed: tests/support/dataselect.txt
 	$(PYTHON) -m venv $(DATASELECT)
-	$(DATASELECT)/bin/pip install --quiet --requirement tests/dataselect.txt
+	$(DATASELECT)/bin/pip install --quiet --requirement tests/support/dataselect.txt
 	touch $@
 
 $(PEERS)/installed: benchmarks/peers.txt

@@ -14,7 +14,7 @@ from kalmotion.identification.building.changes import find_changes
 from kalmotion.identification.building.drift import storey_drifts
 from kalmotion.identification.building.spans import Readings, spans_of
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
 from damaged_buildings import RATE, sensed, shake
 
 UNDAMAGED, DAMAGED = 100, 10

@@ -14,13 +14,13 @@ from scipy import optimize
 import kalmotion
 from kalmotion.identification.moving_load.physics import Span
 from kalmotion.identification.moving_load.setup import MovingLoadSetup
-from kalmotion.records.contents import Allowance, Upload
-from kalmotion.records.intake import Intake
-from kalmotion.records.signals import read_signals
+from kalmotion.identification.signals import read_signals
+from kalmotion.io.contents import ReadContext, Upload
+from kalmotion.io.intake import Intake
 from kalmotion.settings import Settings
 
 ROOT = Path(__file__).parents[1]
-sys.path.insert(0, str(ROOT / "tests"))
+sys.path.insert(0, str(ROOT / "tests/support"))
 from beams import BETA, OMEGA, SPEED, WEIGHT, blow, cross, crossing_case, impact_case, span_modes  # noqa: E402
 from simulate import misfit  # noqa: E402
 
@@ -39,7 +39,7 @@ def timed(work, *arguments, **options):
 def by_least_squares(setup: dict, content: bytes) -> float:
     """SciPy on kalmotion's own compiled model, from the same starts. Returns the worst error in a frequency."""
     parsed = MovingLoadSetup.model_validate(setup)
-    intake = Intake.of([Upload("a", content)], Allowance(Settings(), None))
+    intake = Intake.of([Upload("a", content)], ReadContext(Settings(), None))
     span = Span(parsed, read_signals(intake, parsed.wanted, None, None, Settings()))
     start = span.parameters.start(np.ones(len(span.parameters.paths))).values
     detail, scale = span.detail(span.parameters.named(start), 3, sprung=span.sprung), span.readings.std(axis=1)[:, None]

@@ -10,7 +10,7 @@ import numpy as np
 
 import kalmotion
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
 from beams import blow, impact_case
 from simulate import misfit
 

@@ -14,7 +14,7 @@ from scipy import linalg, signal
 
 import kalmotion
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
 from buildings import (
     FIVE,
     RATE,

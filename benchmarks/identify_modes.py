@@ -18,7 +18,7 @@ import numpy as np
 import kalmotion
 from kalmotion.identification.modes.finding import find_modes
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
 from modal import Structure, nearest
 
 RATE = 50.0

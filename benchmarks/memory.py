@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import obspy
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
 from serving import running_service
 from simulate import recorded, trace
 

@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 ROOT = Path(__file__).parents[1]
-sys.path.insert(0, str(ROOT / "tests"))
+sys.path.insert(0, str(ROOT / "tests/support"))
 from simulate import correct, fling, noise, quake, twice_integrated  # noqa: E402
 
 ground = quake(2) + fling(9000, 0.2)

@@ -31,7 +31,7 @@ CORRECTIONS, STRUCTURES, LOADS = (f"test_published_{each}.py" for each in ("corr
 # For a file of app/kalmotion and the test file that should notice: what goes wrong, the right text, and the wrong one.
 # fmt: off
 EDITS = {
-    ("operations/measuring.py", CORRECTIONS): [
+    ("workflows/measuring.py", CORRECTIONS): [
         Edit("RotD50 at the 75th percentile", "(found.around, percentile,", "(found.around, max(percentile, 75),"),
         Edit("RotD's PGV and PGD swapped", "pga, pgv, pgd = np", "pga, pgd, pgv = np"),
         Edit("PSV as SD·ω²", "psv=displacement * omega,", "psv=displacement * omega**2,"),
@@ -41,7 +41,7 @@ EDITS = {
         Edit("raw and corrected spectra swapped", "(raw, corrected, estimated) =", "(corrected, raw, estimated) ="),
         Edit("estimated spectrum of the uncorrected record", "estimated=estimated", "estimated=corrected"),
     ],
-    ("operations/measuring.py", "test_model_measures.py"): [
+    ("workflows/measuring.py", "test_model_measures.py"): [
         Edit("MMI from the smaller PGV", "mercalli_intensity(max(", "mercalli_intensity(min("),
     ],
     ("measures/intensity.py", CORRECTIONS): [
@@ -64,20 +64,20 @@ EDITS = {
     ("correction/motion.py", CORRECTIONS): [
         Edit("variance scaled like a value", "self.variance * factor**2", "self.variance * abs(factor)"),
     ],
-    ("correction/assess/peaks.py", CORRECTIONS): [
+    ("correction/uncertainty/peaks.py", CORRECTIONS): [
         Edit("pgv_std without the drawn errors", "np.sqrt(moved + fast_noise", "np.sqrt(fast_noise"),
         Edit("psa_std in m/s", "(2 * np.pi / period) ** 4", "(2 * np.pi / period) ** 2"),
         Edit("psa_std without fast noise", "np.sqrt(slow + fast +", "np.sqrt(slow +"),
         Edit("pgd_std without the gain", "(tuning.PEAK_ERROR * displacement[at]) ** 2", "0"),
     ],
-    ("correction/assess/calibration.py", CORRECTIONS): [
+    ("correction/uncertainty/calibration.py", CORRECTIONS): [
         Edit("timing error on the displacement", "ERROR * series.velocity", "ERROR * series.displacement"),
         Edit("offset's std without calibration", "Uncertain(0, unseen)", "Uncertain(0, 0)"),
     ],
-    ("correction/assess/usable.py", CORRECTIONS): [
+    ("correction/uncertainty/usable.py", CORRECTIONS): [
         Edit("usable down to a ratio of 3 in power", "2 * np.log(LEAST_RATIO)", "np.log(LEAST_RATIO)"),
     ],
-    ("correction/survey/noise.py", CORRECTIONS): [
+    ("correction/preprocess/noise.py", CORRECTIONS): [
         Edit("two-sided noise density", "* (2 / (rate", "* (1 / (rate"),
     ],
     ("correction/kalman.py", CORRECTIONS): [
@@ -88,14 +88,14 @@ EDITS = {
         Edit("Occam term of the ramps flipped", "- components * np.log(widening)", "+ components * np.log(widening)"),
         Edit("explanations' disagreement left out", "within + between,", "within,"),
     ],
-    ("kalman/filter.py", "test_kalman.py"): [
+    ("numerics/kalman/filter.py", "test_kalman.py"): [
         Edit("Occam term of the constants flipped", "+ log_det_constants)", "- log_det_constants)"),
     ],
-    ("estimation/unknown_input.py", STRUCTURES): [
+    ("numerics/estimation/unknown_input.py", STRUCTURES): [
         Edit("Occam term of the input flipped", "(level + np.log(precision))", "(level - np.log(precision))"),
         Edit("input's variance halved", "variance = 2 * ((count", "variance = ((count"),
     ],
-    ("estimation/gauss_newton.py", LOADS): [
+    ("numerics/estimation/gauss_newton.py", LOADS): [
         Edit("jackknife's widening removed", "covariance * np.outer(factor, factor)", "covariance"),
         Edit("a further error is not added", "self.covariance + np.outer(error, error)", "self.covariance"),
     ],
@@ -108,7 +108,7 @@ EDITS = {
     ("identification/building/fitting.py", STRUCTURES): [
         Edit("misfitting building's modes not widened", "np.hypot(mode_stds, errors)", "mode_stds"),
     ],
-    ("operations/building.py", STRUCTURES): [
+    ("workflows/identify/building.py", STRUCTURES): [
         Edit("building's frequency_std times 0.01", "frequency_std=stds[0]", "frequency_std=0.01 * stds[0]"),
         Edit("floor's displacement is its drift", "np.cumsum([drift.series for drift in drifts], axis=0)",
              "np.array([drift.series for drift in drifts])"),
@@ -131,10 +131,10 @@ EDITS = {
         Edit("impulse loses its sign", "force[start:stop].sum()", "push[start:stop].sum()"),
         Edit("contact cut at a twentieth of the peak", "IN_CONTACT / 5 *", "IN_CONTACT *"),
     ],
-    ("estimation/deconvolution.py", LOADS): [
+    ("numerics/estimation/deconvolution.py", LOADS): [
         Edit("force's variances summed over priors", "np.mean(variances, axis=0)", "np.sum(variances, axis=0)"),
     ],
-    ("estimation/histories.py", LOADS): [
+    ("numerics/estimation/histories.py", LOADS): [
         Edit("Jacobian without the sensor's offset", "_centred(self.changes(unknowns))", "self.changes(unknowns)"),
     ],
     ("identification/rock/resolution.py", LOADS): [
@@ -158,8 +158,8 @@ def run_tests(copy: Path, tests: list[str]) -> int:
         os.dup2(log, 2)
         sys.path.insert(0, str(copy / "app"))
         # An edit that stops the import would fail every test, and prove nothing.
-        if Path(importlib.import_module("kalmotion.operations.api").__file__).is_relative_to(copy):
-            files = [str(ROOT / "tests" / name) for name in tests]
+        if Path(importlib.import_module("kalmotion.api").__file__).is_relative_to(copy):
+            files = [str(next((ROOT / "tests/unit").rglob(name))) for name in tests]
             code = sys.modules["pytest"].main(["-xq", "--tb=line", "-p", "no:cacheprovider", *files])
     except ImportError as error:
         print(error)

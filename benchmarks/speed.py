@@ -25,10 +25,10 @@ from threadpoolctl import threadpool_limits
 import kalmotion
 from earthquakes import lay_out
 from kalmotion.correction.fit import augmented
-from kalmotion.execution.memory import give_back_freed_arrays
-from kalmotion.kalman.filter import run_filter
-from kalmotion.kalman.smoother import run_smoother
 from kalmotion.measures.oscillators import peak_responses
+from kalmotion.numerics.kalman.filter import run_filter
+from kalmotion.numerics.kalman.smoother import run_smoother
+from kalmotion.runtime.memory import give_back_freed_arrays
 
 STAGES = {
     "reading and checking": "start_reading",

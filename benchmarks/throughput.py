@@ -15,7 +15,7 @@ import numpy as np
 import obspy
 import psutil
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
 from serving import running_service
 from simulate import epoch, recorded, saved, stationxml, trace
 

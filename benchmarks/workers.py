@@ -13,7 +13,7 @@ import numpy as np
 
 from earthquakes import lay_out
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
 from serving import running_service
 
 LEAST_SPEED_UP, ROUNDS = 1.7, 3

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kalmotion.events import coast
+from kalmotion.earthquake import coast
 
 CREDIT = "Made with Natural Earth (public domain), by way of Michael Bostock's world-atlas 2.0.2."
 

@@ -18,8 +18,8 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from kalmotion.errors import InputError, KalmotionError, LimitError
-    from kalmotion.operations.api import calibrate, correct, identify, save
+    from kalmotion.api import calibrate, correct, identify, save
+    from kalmotion.core.errors import InputError, KalmotionError, LimitError
     from kalmotion.results.correction import CorrectionResult
     from kalmotion.results.identification import IdentificationResult
 else:
@@ -28,9 +28,7 @@ else:
         """The numerical libraries take seconds to load, so they wait until they are used."""
         if name not in __all__:
             raise AttributeError(f"module 'kalmotion' has no attribute {name!r}")
-        return getattr(
-            import_module("kalmotion.errors" if name.endswith("Error") else "kalmotion.operations.api"), name
-        )
+        return getattr(import_module("kalmotion.core.errors" if name.endswith("Error") else "kalmotion.api"), name)
 
     def __dir__() -> list[str]:
         return __all__

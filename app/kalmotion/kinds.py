@@ -1,6 +1,6 @@
 """The registry of identifications. The routes, the commands, the page and the examples are all made from it.
 
-A new kind is its package under `identification`, its module under `operations` and `examples`, and an entry here.
+A new kind is its package under `identification`, a module in `workflows.identify` and `examples`, and an entry.
 This module loads no numerical library, so that `--help` is quick.
 """
 

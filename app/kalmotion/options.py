@@ -8,8 +8,8 @@ from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, WithJsonSchema, model_validator
 
-from kalmotion.errors import InputError, Value, describe, shorten
-from kalmotion.units import SAMPLE_BASES, parse_unit
+from kalmotion.core.errors import InputError, Value, describe, shorten
+from kalmotion.core.units import SAMPLE_BASES, parse_unit
 
 DEFAULT_PERIODS = tuple(float(f"{0.01 * 2000 ** (index / 99):.4g}") for index in range(100))
 

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from pydantic import DirectoryPath, Field, PositiveFloat, PositiveInt, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from kalmotion.errors import InputError, LimitError
+from kalmotion.core.errors import InputError, LimitError
 
 PREFIX = "KALMOTION_"
 AT_REST = 300e6  # bytes in a warm worker

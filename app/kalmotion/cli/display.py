@@ -30,7 +30,7 @@ def say(text: str, *, error: bool = False) -> None:
 @contextmanager
 def showing_compilation() -> Iterator[None]:
     """A line on stderr for each kernel that is compiled, so that a first run does not look stuck."""
-    from kalmotion.kalman.compilation import announcing_compilations
+    from kalmotion.numerics.kalman.compilation import announcing_compilations
 
     numbers = itertools.count(1)
 

@@ -9,13 +9,13 @@ import typer
 from kalmotion.cli.display import printable, progress_bars, say
 from kalmotion.cli.flags import with_flags
 from kalmotion.cli.stopping import interrupt_on_sigterm
-from kalmotion.errors import InputError
+from kalmotion.core.errors import InputError
 from kalmotion.options import EventOptions, parse_options
 
 if TYPE_CHECKING:
-    from kalmotion.execution.events import Outcome
+    from kalmotion.io.sources.source import Source
     from kalmotion.settings import Settings
-    from kalmotion.sources.source import Source
+    from kalmotion.workflows.earthquake.run import Outcome
 
 MOST_NAMED = 8
 
@@ -34,8 +34,8 @@ def event(
     """Fetch an earthquake's records, and write ShakeMap's files, a flatfile and a report. Run it again to resume."""
     import asyncio
 
+    from kalmotion.io.sources.source import Source
     from kalmotion.settings import load_settings
-    from kalmotion.sources.source import Source
 
     fields = {name: str(value) for name, value in options.items() if value is not None}
     event_id = parse_options(EventOptions, fields).event_id
@@ -58,9 +58,9 @@ async def _process(
     fields: dict[str, str],
     output: Path,
 ) -> "Outcome":
-    from kalmotion.execution.events import process_event
-    from kalmotion.execution.runner import started
-    from kalmotion.sources.fetching import origin_by_id
+    from kalmotion.earthquake.fetching import origin_by_id
+    from kalmotion.runtime.runner import started
+    from kalmotion.workflows.earthquake.run import process_event
 
     origin = origin_or_id if isinstance(origin_or_id, bytes) else await origin_by_id(source.events, origin_or_id)
     async with started(settings) as runner:

@@ -6,7 +6,7 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from kalmotion.errors import Value
+from kalmotion.core.errors import Value
 
 Command = TypeVar("Command", bound=Callable[..., None])
 

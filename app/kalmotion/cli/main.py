@@ -21,7 +21,7 @@ from kalmotion.cli.events import event
 from kalmotion.cli.flags import with_flags
 from kalmotion.cli.stopping import interrupt_on_sigterm
 from kalmotion.cli.watch import watch
-from kalmotion.errors import InputError, KalmotionError
+from kalmotion.core.errors import InputError, KalmotionError
 from kalmotion.options import CorrectionOptions, IdentificationOptions
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def correct(
     **options: object,
 ) -> None:
     """Correct records, print their measures, and write result.json."""
-    from kalmotion.operations import api
+    from kalmotion import api
 
     with showing_compilation():
         result = api.correct(files, **options)
@@ -84,7 +84,7 @@ def identify(
     **options: object,
 ) -> None:
     """Identify a structure from its responses. Exits with 1 if the fit does not converge."""
-    from kalmotion.operations import api
+    from kalmotion import api
 
     with showing_compilation():
         result = api.identify(kind, setup, files, **options)
@@ -101,13 +101,13 @@ def calibrate(
     **options: object,
 ) -> None:
     """Fit an instrument to a table test, and write its definition as instrument.toml."""
-    from kalmotion.operations import api
+    from kalmotion import api
 
     _finish(api.calibrate(instrument, setup, files, **options), output)
 
 
 def _finish(result: "IdentificationResult", output: Path) -> None:
-    from kalmotion.operations import api
+    from kalmotion import api
 
     written = api.save(result, output)
     show_identification(result)
@@ -125,8 +125,8 @@ def batch(
     **options: object,
 ) -> None:
     """Correct every record in a folder tree, and write summary.csv and index.html. Run it again to resume."""
-    from kalmotion.batch.run import run_batch
     from kalmotion.settings import load_settings
+    from kalmotion.workflows.batch.run import run_batch
 
     settings = load_settings()
     settings = settings.model_copy(update={"scheduler": scheduler or settings.scheduler})

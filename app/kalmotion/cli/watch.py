@@ -9,7 +9,7 @@ import typer
 from kalmotion.cli.display import say
 from kalmotion.cli.flags import with_flags
 from kalmotion.cli.stopping import interrupt_on_sigterm
-from kalmotion.errors import InputError
+from kalmotion.core.errors import InputError
 from kalmotion.options import EventOptions, parse_options
 
 
@@ -31,9 +31,9 @@ def watch(
     """Process each new earthquake as `event` does, and again when its origin changes or late data come."""
     import asyncio
 
-    from kalmotion.batch.watch import Watch, follow
+    from kalmotion.io.sources.source import Source
     from kalmotion.settings import load_settings
-    from kalmotion.sources.source import Source
+    from kalmotion.workflows.earthquake.watch import Watch, follow
 
     fields = {name: str(value) for name, value in options.items() if value is not None}
     if parse_options(EventOptions, fields).event_id:

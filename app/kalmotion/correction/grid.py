@@ -6,10 +6,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import interpolate, special
 
-from kalmotion.arrays import Floats, Indices
+from kalmotion.core.arrays import Floats, Indices
 from kalmotion.correction import tuning
-from kalmotion.correction.survey.parts import Part
-from kalmotion.correction.survey.timeline import Timeline
+from kalmotion.correction.preprocess.parts import Part
+from kalmotion.correction.preprocess.timeline import Timeline
 
 LEAST_STEPS = 24
 DEGREE = 5  # of the spline through the steps

@@ -7,21 +7,21 @@ from operator import add
 
 import numpy as np
 
-from kalmotion import progress
-from kalmotion.correction.assess import changes
-from kalmotion.correction.assess.calibration import with_calibration_errors
-from kalmotion.correction.assess.first_flags import survey_flags
-from kalmotion.correction.assess.offset import obstacle, offset_flags
-from kalmotion.correction.assess.usable import usable_period
+from kalmotion.core import progress
+from kalmotion.core.errors import Flag
 from kalmotion.correction.fit import matching
 from kalmotion.correction.fit.joining import join
 from kalmotion.correction.fit.stretch import ComponentEstimate, Stretch
 from kalmotion.correction.model.gnss import Fixes
 from kalmotion.correction.motion import GroundMotion, Lasting, Uncertain
-from kalmotion.correction.survey.parts import Part
-from kalmotion.correction.survey.stretches import StretchBounds, cut
-from kalmotion.errors import Flag
-from kalmotion.records.record import Gnss, GnssOffset
+from kalmotion.correction.preprocess.parts import Part
+from kalmotion.correction.preprocess.stretches import StretchBounds, cut
+from kalmotion.correction.uncertainty import changes
+from kalmotion.correction.uncertainty.calibration import with_calibration_errors
+from kalmotion.correction.uncertainty.first_flags import survey_flags
+from kalmotion.correction.uncertainty.offset import obstacle, offset_flags
+from kalmotion.correction.uncertainty.usable import usable_period
+from kalmotion.domain.record import Gnss, GnssOffset
 
 NOT_CONVERGED = Flag(
     code="not_converged",

@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import Flag
 from kalmotion.correction import tuning
 from kalmotion.correction.grid import Grid
+from kalmotion.correction.preprocess.noise import Noise
 from kalmotion.correction.series import integral, without_line
-from kalmotion.correction.survey.noise import Noise
-from kalmotion.errors import Flag
 
 RESOLVED_SIGMAS = 3.0
 

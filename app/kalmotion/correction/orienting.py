@@ -8,10 +8,10 @@ from operator import add
 
 import numpy as np
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import Flag
 from kalmotion.correction.motion import ErrorDraws, GroundMotion, Lasting, MotionSeries
-from kalmotion.errors import Flag
-from kalmotion.records.record import EAST, NORTH, UP, Channel, common_axis
+from kalmotion.domain.record import EAST, NORTH, UP, Channel, common_axis
 
 TARGETS = {"E": EAST, "N": NORTH, "Z": UP}
 LEAST_SHARED = 64  # samples

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import ndimage, signal
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 
 
 def integral(series: Floats, rate: float) -> Floats:

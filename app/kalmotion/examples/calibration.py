@@ -5,7 +5,7 @@ from scipy import fft, signal
 
 from kalmotion.examples.case import Case, as_setup, as_table
 from kalmotion.instruments.catalogue import definition_text, load_catalogue
-from kalmotion.records.contents import Upload
+from kalmotion.io.contents import Upload
 
 RATE, SECONDS = 50.0, 200.0
 

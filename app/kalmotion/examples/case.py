@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kalmotion.arrays import Floats
-from kalmotion.records.contents import Upload
+from kalmotion.core.arrays import Floats
+from kalmotion.io.contents import Upload
 
 LINE = 100
 

@@ -9,9 +9,9 @@ from geographiclib.geodesic import Geodesic
 from obspy.core import inventory
 from scipy import signal
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.examples.case import Case, as_table
-from kalmotion.records.contents import Upload
+from kalmotion.io.contents import Upload
 
 STATIONS, RATE, SECONDS, BEFORE = 20, 100.0, 130.0, 25.0
 TIME = np.arange(int(SECONDS * RATE)) / RATE - BEFORE  # after the origin

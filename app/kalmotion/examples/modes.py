@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, signal
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.examples.case import Case, as_setup, as_table
 
 RATE = 50.0

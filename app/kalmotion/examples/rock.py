@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.examples.case import Case, as_setup, as_table
 from kalmotion.identification.rock import fitting
 from kalmotion.identification.rock.blast import Blast
 from kalmotion.identification.rock.model import FINE, Model
 from kalmotion.identification.rock.poisson import RockParameters
 from kalmotion.identification.rock.setup import RockSetup
-from kalmotion.records.signals import Signals
+from kalmotion.identification.signals import Signals
 from kalmotion.settings import Settings
 
 RATE, SAMPLES = 4000.0, 320

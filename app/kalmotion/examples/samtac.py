@@ -6,11 +6,11 @@ import numpy as np
 import obspy
 from scipy import fft, signal
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.correction.series import integral
 from kalmotion.examples.case import Case, as_table
 from kalmotion.instruments.catalogue import load_catalogue
-from kalmotion.records.contents import Upload
+from kalmotion.io.contents import Upload
 
 RATE, SECONDS, ONSET = 100.0, 100.0, 20.0
 PEAK = 3.0  # m/s²

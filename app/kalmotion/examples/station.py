@@ -7,10 +7,10 @@ import obspy
 from obspy.core import inventory
 from scipy import fft, signal
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.correction.series import integral
 from kalmotion.examples.case import Case, as_table
-from kalmotion.records.contents import Upload
+from kalmotion.io.contents import Upload
 
 RATE, SECONDS, ONSET, SLIDING = 100.0, 120.0, 30.0, 5.0
 START = obspy.UTCDateTime(2024, 1, 1)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from itertools import chain, islice
 
-from kalmotion.errors import InputError
+from kalmotion.core.errors import InputError
 from kalmotion.exports import asdf, cosmos, peer, seismic, shakemap, tables, vtk
 from kalmotion.exports.documents import json_file
 from kalmotion.exports.files import File

@@ -12,11 +12,11 @@ import obspy
 from obspy.core import event as quakeml
 from obspy.core import inventory
 
+from kalmotion.domain.place import Origin
 from kalmotion.exports.files import File
 from kalmotion.exports.rejections import rejection
 from kalmotion.exports.source import Corrected
-from kalmotion.records.formats.asdf import needed, tag_of
-from kalmotion.records.place import Origin
+from kalmotion.io.formats.asdf import needed, tag_of
 from kalmotion.results.base import json_pieces
 from kalmotion.results.correction import SERIES_UNITS, ChannelResult, RecordResult
 

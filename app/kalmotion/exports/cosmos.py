@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.exports.files import File
 from kalmotion.exports.source import Corrected
-from kalmotion.records.formats.agencies import cosmos as at
+from kalmotion.io.formats.agencies import cosmos as at
 from kalmotion.results.base import Provenance
 from kalmotion.results.correction import ChannelResult, RecordResult
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
-from kalmotion.errors import InputError
-from kalmotion.storage import write_whole
+from kalmotion.core.errors import InputError
+from kalmotion.core.storage import write_whole
 
 _ALONE = ("text/html", "application/x-hdf5")
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)

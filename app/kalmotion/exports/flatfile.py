@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 
+from kalmotion.domain.place import Origin
+from kalmotion.domain.record import Orientation
 from kalmotion.exports.files import File
 from kalmotion.exports.rejections import rejection, without_rejected_combinations
 from kalmotion.exports.source import Corrected
 from kalmotion.exports.tables import PEAKS, Row, channel_measures, flag_codes, table
-from kalmotion.records.place import Origin
-from kalmotion.records.record import Orientation
 from kalmotion.results.correction import (
     STANDARD_DAMPING,
     STANDARD_PERIODS,

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
+from kalmotion.core.units import G
 from kalmotion.correction.series import integral
 from kalmotion.exports.files import File, Namer
 from kalmotion.exports.rejections import rejection
 from kalmotion.exports.source import Corrected
 from kalmotion.results.correction import ChannelResult, RecordResult
-from kalmotion.units import G
 
 PER_LINE = 5
 LINES_AT_A_TIME = 20_000

@@ -1,6 +1,6 @@
 """What a reviewer's rejection of a channel takes with it."""
 
-from kalmotion.records.record import Orientation
+from kalmotion.domain.record import Orientation
 from kalmotion.results.correction import ChannelResult, RecordResult
 
 _OF_BOTH_HORIZONTALS = (

@@ -8,7 +8,7 @@ import numpy as np
 import obspy
 from obspy.io.sac import SACTrace
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.exports.files import File
 from kalmotion.exports.source import Corrected
 from kalmotion.results.correction import SERIES_UNITS, ChannelResult, RecordResult

@@ -8,13 +8,13 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 import orjson
 
-from kalmotion.errors import InputError, shorten
+from kalmotion.core.errors import InputError, shorten
+from kalmotion.core.units import G
+from kalmotion.domain.place import Origin
 from kalmotion.exports.files import File, Namer
 from kalmotion.exports.source import Corrected
 from kalmotion.measures.oscillators import peak_responses
-from kalmotion.records.place import Origin
 from kalmotion.results.correction import ChannelResult, RecordResult
-from kalmotion.units import G
 
 PERIODS = {"psa03": 0.3, "psa10": 1.0, "psa30": 3.0}
 DAMPING = 0.05

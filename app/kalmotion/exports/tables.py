@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 import orjson
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.exports.files import File
 from kalmotion.exports.rejections import rejection, without_rejected_combinations
 from kalmotion.exports.source import Corrected

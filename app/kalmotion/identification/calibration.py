@@ -5,11 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pydantic import BaseModel
 
-from kalmotion.arrays import Complexes, Floats
-from kalmotion.correction.survey.deconvolution import split_response
-from kalmotion.errors import Flag, Value
-from kalmotion.estimation.gauss_newton import Solution, Start, estimate
-from kalmotion.estimation.spectral import SpectralProblem
+from kalmotion.core.arrays import Complexes, Floats
+from kalmotion.core.errors import Flag, Value
+from kalmotion.correction.preprocess.deconvolution import split_response
 from kalmotion.identification.outcome import Estimate, Outcome
 from kalmotion.identification.setups import (
     BASES,
@@ -22,10 +20,12 @@ from kalmotion.identification.setups import (
     Unknown,
     invalid,
 )
+from kalmotion.identification.signals import Signals, Wanted
 from kalmotion.identification.spectra import checked_band, input_and_fit
 from kalmotion.instruments.instrument import Instrument
 from kalmotion.instruments.stages import Gain
-from kalmotion.records.signals import Signals, Wanted
+from kalmotion.numerics.estimation.gauss_newton import Solution, Start, estimate
+from kalmotion.numerics.estimation.spectral import SpectralProblem
 
 AS_BUILT = 0.3  # spread in the logarithm: how far a constant may be from its design value
 FINITE_DIFFERENCE = 1e-5

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kalmotion.arrays import Floats
-from kalmotion.errors import Flag, Value
-from kalmotion.estimation.gauss_newton import Solution
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import Flag, Value
 from kalmotion.identification.setups import Parameters, Path, path_name
 from kalmotion.identification.verdict import Verdict
+from kalmotion.numerics.estimation.gauss_newton import Solution
 
 POOR_FIT = 0.25
 NOTICEABLE = 1e-3  # of the readings' power, which is 3% of their amplitude

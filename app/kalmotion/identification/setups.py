@@ -11,11 +11,11 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 from pydantic import AfterValidator, BaseModel, Field, PlainValidator, ValidationError
 
-from kalmotion.arrays import Floats, Mask
-from kalmotion.errors import InputError, Value, describe, shorten
-from kalmotion.estimation.gauss_newton import Start
+from kalmotion.core.arrays import Floats, Mask
+from kalmotion.core.errors import InputError, Value, describe, shorten
+from kalmotion.core.units import Base, parse_unit
+from kalmotion.numerics.estimation.gauss_newton import Start
 from kalmotion.options import AnyCase
-from kalmotion.units import Base, parse_unit
 
 Setup = TypeVar("Setup", bound=Value)
 Path = tuple[str | int, ...]

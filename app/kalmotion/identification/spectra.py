@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import fft
 
-from kalmotion.arrays import Floats
-from kalmotion.estimation.gauss_newton import Solution
-from kalmotion.estimation.spectral import SpectralProblem
-from kalmotion.estimation.unknown_input import in_time, smooth_input
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.setups import invalid
-from kalmotion.records.signals import Signals
+from kalmotion.identification.signals import Signals
+from kalmotion.numerics.estimation.gauss_newton import Solution
+from kalmotion.numerics.estimation.spectral import SpectralProblem
+from kalmotion.numerics.estimation.unknown_input import in_time, smooth_input
 
 HIGHEST = 0.45  # of the rate: recorders' anti-alias filters differ above it
 LEAST_BINS = 12

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from kalmotion.errors import InputError, describe, shorten
+from kalmotion.core.errors import InputError, describe, shorten
+from kalmotion.core.text import decode
 from kalmotion.instruments.instrument import Instrument
-from kalmotion.text import decode
 
 FORMAT_VERSION = 1
 _ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")

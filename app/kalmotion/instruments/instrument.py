@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from kalmotion.errors import Value
+from kalmotion.core.errors import Value
 from kalmotion.instruments.stages import Gain, Stage, Transfer
 
 OutputUnit = Literal["V", "counts", "m/s2"]

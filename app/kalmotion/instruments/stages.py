@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Field, FiniteFloat, field_validator, model_validator
 
-from kalmotion.arrays import Complexes, Floats
-from kalmotion.errors import Value
+from kalmotion.core.arrays import Complexes, Floats
+from kalmotion.core.errors import Value
 
 MAX_ROOTS = 40
 

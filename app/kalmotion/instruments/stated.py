@@ -6,11 +6,11 @@ from typing import cast
 
 import numpy as np
 
-from kalmotion.arrays import Complexes
-from kalmotion.errors import Flag, InputError, shorten
+from kalmotion.core.arrays import Complexes
+from kalmotion.core.errors import Flag, InputError, shorten
+from kalmotion.core.units import SAMPLE_BASES, parse_unit
 from kalmotion.instruments.instrument import Instrument, OutputUnit
 from kalmotion.instruments.stages import MAX_ROOTS, Gain, PolesZeros, Stage, Transfer
-from kalmotion.units import SAMPLE_BASES, parse_unit
 
 FLAT_BAND = np.geomspace(0.3, 5, 9)  # Hz: every accelerometer is level here, and no seismometer or geophone
 FLAT_RANGE = 2.0

@@ -5,9 +5,9 @@ It is written as a recursive filter of second order, and runs on one or two comp
 
 import numpy as np
 
-from kalmotion.arrays import Floats, Indices, Mask
-from kalmotion.kalman.lanes import WIDTH, aligned, broadcast, compiled, inlined, larger, load, store
+from kalmotion.core.arrays import Floats, Indices, Mask
 from kalmotion.measures.rotation import DIRECTIONS, NEAR, widen
+from kalmotion.numerics.kalman.lanes import WIDTH, aligned, broadcast, compiled, inlined, larger, load, store
 
 
 class Bank:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from kalmotion.arrays import Floats, Indices
+from kalmotion.core.arrays import Floats, Indices
 from kalmotion.correction.series import tukey_window
 
 BANDWIDTH = 40.0

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import fft
 
-from kalmotion.arrays import Floats, Mask
+from kalmotion.core.arrays import Floats, Mask
+from kalmotion.core.units import G
 from kalmotion.correction.series import integral
-from kalmotion.units import G
 
 HOUSNER_PERIODS = np.geomspace(0.1, 2.5, 40)
 JMA_HIGH_CUT = (1, 0.694, 0.241, 0.0557, 0.009664, 0.00134, 0.000155)  # in rising powers of (f / 10 Hz)²

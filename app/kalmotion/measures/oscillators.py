@@ -13,10 +13,10 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
-from kalmotion.arrays import Floats, Indices, Mask
-from kalmotion.kalman.lanes import compiled
+from kalmotion.core.arrays import Floats, Indices, Mask
 from kalmotion.measures.bank import Bank
 from kalmotion.measures.rotation import NEAR
+from kalmotion.numerics.kalman.lanes import compiled
 
 UPSAMPLING = 8
 PEAK_MISS = 0.008  # the most that a peak may rise above the samples on either side of it

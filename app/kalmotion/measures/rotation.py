@@ -5,8 +5,8 @@ peak(θ) = max over t of |a₁(t) cos θ + a₂(t) sin θ|,  θ = 0°, 1°, ... 
 
 import numpy as np
 
-from kalmotion.arrays import Floats
-from kalmotion.kalman.lanes import compiled
+from kalmotion.core.arrays import Floats
+from kalmotion.numerics.kalman.lanes import compiled
 
 DIRECTIONS = 180
 COSINES, SINES = np.cos(np.radians(np.arange(DIRECTIONS))), np.sin(np.radians(np.arange(DIRECTIONS)))

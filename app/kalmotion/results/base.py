@@ -7,8 +7,8 @@ import numpy as np
 import orjson
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema
 
-from kalmotion.arrays import Floats
-from kalmotion.errors import Value
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import Value
 
 VALUES_A_PIECE = 100_000
 

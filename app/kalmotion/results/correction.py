@@ -3,9 +3,8 @@
 from collections import Counter
 from datetime import datetime
 
-from kalmotion.errors import Flag, Value
-from kalmotion.records.contents import Skipped
-from kalmotion.records.place import Distances, Origin, Station, Window
+from kalmotion.core.errors import Flag, Skipped, Value
+from kalmotion.domain.place import Distances, Origin, Station, Window
 from kalmotion.results.base import Array, Provenance, Result, absent
 
 SERIES_UNITS = {"acceleration": "m/s2", "velocity": "m/s", "displacement": "m", "displacement_std": "m"}

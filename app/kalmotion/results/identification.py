@@ -8,8 +8,8 @@ from typing import Any
 from pydantic import Field, InstanceOf
 from pydantic.json_schema import SkipJsonSchema
 
-from kalmotion.arrays import Floats, Indices
-from kalmotion.errors import Flag, Value
+from kalmotion.core.arrays import Floats, Indices
+from kalmotion.core.errors import Flag, Value
 from kalmotion.identification.building.changes import Change
 from kalmotion.identification.moving_load.setup import InfluenceLine
 from kalmotion.identification.outcome import Estimate

@@ -1,6 +1,6 @@
 """An instrument, as the service describes it."""
 
-from kalmotion.errors import Value
+from kalmotion.core.errors import Value
 from kalmotion.instruments.stages import Stage
 
 Matrix = list[list[float]]

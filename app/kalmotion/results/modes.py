@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from kalmotion.errors import Value
+from kalmotion.core.errors import Value
 from kalmotion.identification.verdict import Level
 from kalmotion.results.base import Array, absent
 from kalmotion.results.identification import IdentificationResult

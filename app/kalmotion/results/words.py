@@ -4,7 +4,7 @@ import re
 from typing import Final
 
 from kalmotion import kinds
-from kalmotion.units import G
+from kalmotion.core.units import G
 
 BAND: Final = 1.96  # standard deviations, each side of a 95% interval
 

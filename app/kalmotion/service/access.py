@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import Depends
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from kalmotion.errors import KalmotionError
+from kalmotion.core.errors import KalmotionError
 from kalmotion.service.state import Service
 
 _bearer = HTTPBearer(auto_error=False, description="Needed once KALMOTION_API_KEYS is set.")

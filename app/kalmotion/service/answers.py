@@ -9,8 +9,8 @@ from typing import IO, TypeVar
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 
-from kalmotion.operations.steps import Written
 from kalmotion.service.uploads import client_gone
+from kalmotion.workflows.steps import Written
 
 T = TypeVar("T")
 PIECE = 1 << 20  # bytes

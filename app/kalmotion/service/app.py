@@ -13,16 +13,16 @@ from fastapi.responses import PlainTextResponse
 from starlette.middleware.cors import CORSMiddleware
 
 from kalmotion import __version__
-from kalmotion.errors import KalmotionError, Value
-from kalmotion.execution.runner import started
+from kalmotion.core.errors import KalmotionError, Value
 from kalmotion.instruments.catalogue import load_catalogue
+from kalmotion.runtime.queue import working
+from kalmotion.runtime.runner import started
 from kalmotion.service import access, instruments, operations
 from kalmotion.service.compression import Compression
 from kalmotion.service.jobs import records, review
 from kalmotion.service.jobs import routes as jobs
-from kalmotion.service.jobs.queue import working
 from kalmotion.service.logs import log_as_json
-from kalmotion.service.manners import HeadAsGet, RangeProblems
+from kalmotion.service.middleware import HeadAsGet, RangeProblems
 from kalmotion.service.monitoring import Metrics, Monitoring
 from kalmotion.service.origins import OwnSiteOnly
 from kalmotion.service.problems import documented, handle_errors

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from kalmotion.errors import Value
+from kalmotion.core.errors import Value
 
 
 def form_schema(

@@ -6,13 +6,13 @@ import numpy as np
 from fastapi import APIRouter, Depends, Path, Query
 from pydantic import Field
 
-from kalmotion.errors import InputError, Value
+from kalmotion.core.errors import InputError, Value
 from kalmotion.instruments.catalogue import find_instrument, load_catalogue
 from kalmotion.instruments.instrument import Instrument
-from kalmotion.operations.instruments import detail_of, frequency_response, summary_of
 from kalmotion.results.instrument import FrequencyResponse, InstrumentDetail, InstrumentSummary
 from kalmotion.service.problems import documented
 from kalmotion.service.state import Service
+from kalmotion.workflows.instruments import detail_of, frequency_response, summary_of
 
 router = APIRouter(prefix="/v1/instruments", tags=["Instruments"])
 _ERRORS = documented({404: "No instrument has this id.", 422: "An option or an instrument file is wrong."})

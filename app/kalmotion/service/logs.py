@@ -7,7 +7,7 @@ import traceback
 from contextvars import ContextVar
 from datetime import UTC, datetime
 
-from kalmotion.errors import KalmotionError
+from kalmotion.core.errors import KalmotionError
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 

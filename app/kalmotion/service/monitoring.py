@@ -10,11 +10,11 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from kalmotion.errors import KalmotionError
+from kalmotion.core.errors import KalmotionError
+from kalmotion.core.storage import is_out_of_room
 from kalmotion.service.logs import request_id, unexpected
 from kalmotion.service.problems import CLIENT_GONE, problem_for
 from kalmotion.service.state import Running
-from kalmotion.storage import is_out_of_room
 
 _SAFE_ID = re.compile(r"[\w.-]{1,64}", re.ASCII)
 _METHODS = ("GET", "POST", "DELETE", "HEAD")

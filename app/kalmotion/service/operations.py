@@ -7,12 +7,8 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Header, Request, Response
 
-from kalmotion.errors import InputError
-from kalmotion.execution.pipeline import fulfil
+from kalmotion.core.errors import InputError
 from kalmotion.instruments.instrument import flat_instrument
-from kalmotion.operations.kinds import STRUCTURES, Identification, calibration_of
-from kalmotion.operations.steps import RESULT, Order
-from kalmotion.operations.tasks import check_task
 from kalmotion.options import CorrectionOptions, EventOptions, IdentificationOptions
 from kalmotion.results.correction import CorrectionResult
 from kalmotion.service.access import Owner
@@ -24,6 +20,10 @@ from kalmotion.service.prefer import wants_async
 from kalmotion.service.problems import documented
 from kalmotion.service.state import Service
 from kalmotion.service.uploads import receive_form
+from kalmotion.workflows.dispatch import fulfil
+from kalmotion.workflows.identify.kinds import STRUCTURES, Identification, calibration_of
+from kalmotion.workflows.steps import RESULT, Order
+from kalmotion.workflows.tasks import check_task
 
 router = APIRouter(prefix="/v1")
 log = logging.getLogger(__name__)

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from kalmotion.errors import KalmotionError, shorten
+from kalmotion.core.errors import KalmotionError, shorten
 from kalmotion.service.problems import problem_for
 from kalmotion.settings import Settings
 

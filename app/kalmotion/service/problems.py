@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
-from kalmotion.errors import KalmotionError, Value, shorten
+from kalmotion.core.errors import KalmotionError, Value, shorten
 
 MEDIA_TYPE = "application/problem+json"
 CLIENT_GONE = 499  # as nginx logs it; nobody is left to read it

@@ -10,10 +10,10 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
-from kalmotion.errors import KalmotionError
+from kalmotion.core.errors import KalmotionError
 from kalmotion.examples.case import Case
-from kalmotion.execution.runner import Runner
-from kalmotion.service.jobs.queue import Queue
+from kalmotion.runtime.queue import Queue
+from kalmotion.runtime.runner import Runner
 
 
 class Running:

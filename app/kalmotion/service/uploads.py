@@ -14,9 +14,9 @@ from fastapi import Request
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
-from kalmotion.errors import InputError, KalmotionError, shorten
+from kalmotion.core.errors import InputError, KalmotionError, shorten
+from kalmotion.core.text import decode
 from kalmotion.settings import Settings
-from kalmotion.text import decode
 
 MOST_FIELDS = 100
 LONGEST_FIELD = 1 << 20  # bytes, of a setup too

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from kalmotion.arrays import Floats
-from kalmotion.correction.assess.first_flags import survey_flags
-from kalmotion.correction.assess.usable import LEAST_RATIO, usable_period
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import InputError
 from kalmotion.correction.filters.filtering import filtered_series
 from kalmotion.correction.motion import GroundMotion
-from kalmotion.correction.survey.channel import Survey, survey_alone
-from kalmotion.correction.survey.noise import Bands
-from kalmotion.errors import InputError
-from kalmotion.records.record import Channel
+from kalmotion.correction.preprocess.channel import Survey, survey_alone
+from kalmotion.correction.preprocess.noise import Bands
+from kalmotion.correction.uncertainty.first_flags import survey_flags
+from kalmotion.correction.uncertainty.usable import LEAST_RATIO, usable_period
+from kalmotion.domain.record import Channel
 
 LOWEST_CHOSEN = 0.02  # Hz
 HIGHEST_CHOSEN = 0.4  # of the sampling rate

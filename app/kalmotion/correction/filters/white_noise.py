@@ -6,20 +6,20 @@ It runs forwards only, takes the noise to be white, and has nothing that brings 
 import numpy as np
 from scipy import linalg, optimize, signal
 
-from kalmotion.arrays import Floats
-from kalmotion.correction.assess.first_flags import survey_flags
-from kalmotion.correction.assess.usable import usable_period
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import Flag, InputError
 from kalmotion.correction.filters.filtering import filtered_series
 from kalmotion.correction.motion import GroundMotion, MotionSeries
-from kalmotion.correction.survey.channel import Survey, survey_alone
-from kalmotion.correction.survey.deconvolution import split_response
-from kalmotion.errors import Flag, InputError
+from kalmotion.correction.preprocess.channel import Survey, survey_alone
+from kalmotion.correction.preprocess.deconvolution import split_response
+from kalmotion.correction.uncertainty.first_flags import survey_flags
+from kalmotion.correction.uncertainty.usable import usable_period
+from kalmotion.domain.record import Channel
 from kalmotion.instruments.instrument import Instrument
 from kalmotion.instruments.realisation import realise
 from kalmotion.instruments.stages import RcHighpass, Servo
-from kalmotion.kalman.filter import run_filter
-from kalmotion.kalman.model import StateSpace
-from kalmotion.records.record import Channel
+from kalmotion.numerics.kalman.filter import run_filter
+from kalmotion.numerics.kalman.model import StateSpace
 
 GROUND = 5  # the last states: displacement and its first four derivatives
 FITTED_SECONDS = 30.0  # from the onset, on which the ground's process noise is fitted

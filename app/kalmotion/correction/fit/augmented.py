@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.correction import tuning
 from kalmotion.correction.fit.averaging import Coefficients, Regression
 from kalmotion.correction.fit.steady import SteadyScales
@@ -16,9 +16,9 @@ from kalmotion.correction.model import disturbances
 from kalmotion.correction.model.assembly import Group, SensorModel
 from kalmotion.correction.model.drift import build_model
 from kalmotion.correction.model.ramps import Ramps
-from kalmotion.kalman.filter import run_filter
-from kalmotion.kalman.scales import mean_jacobian
-from kalmotion.kalman.smoother import Smoothed, draw_errors, run_smoother
+from kalmotion.numerics.kalman.filter import run_filter
+from kalmotion.numerics.kalman.scales import mean_jacobian
+from kalmotion.numerics.kalman.smoother import Smoothed, draw_errors, run_smoother
 
 DRAWS = 16
 DRIFT, PERMANENT, BASELINE, JUMP = range(4)  # the smoother's outputs; the last only where there are breaches

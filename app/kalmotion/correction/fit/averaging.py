@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 
 NEGLIGIBLE = 1e-5  # posterior weight
 

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import Flag
 from kalmotion.correction import tuning
 from kalmotion.correction.fit.augmented import DRAWS
 from kalmotion.correction.fit.hypothesis import Curve
 from kalmotion.correction.model.ramps import smooth_step
-from kalmotion.errors import Flag
 
 PHASES = np.pi * np.arange(DRAWS) / DRAWS  # peaks try each draw with both signs, so half a turn is enough
 BELOW_CLEAN = 0.3  # the frequency of the draws, over the clean one

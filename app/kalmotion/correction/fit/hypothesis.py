@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.correction import tuning
 from kalmotion.correction.fit.augmented import BASELINE, DRAWS, DRIFT, JUMP, PERMANENT, AugmentedFilter, Outputs
 from kalmotion.correction.fit.averaging import Coefficients, posterior_weights
@@ -16,7 +16,7 @@ from kalmotion.correction.model.assembly import SensorModel
 from kalmotion.correction.model.gnss import GnssReading
 from kalmotion.correction.model.ramps import Ramps, removal
 from kalmotion.correction.motion import Uncertain
-from kalmotion.kalman.scales import MAX_ITERATIONS
+from kalmotion.numerics.kalman.scales import MAX_ITERATIONS
 
 
 @dataclass(frozen=True)

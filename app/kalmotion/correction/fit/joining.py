@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.correction.fit.stretch import ComponentEstimate
 from kalmotion.correction.motion import MotionSeries
-from kalmotion.correction.survey.stretches import StretchBounds, blend_weights
+from kalmotion.correction.preprocess.stretches import StretchBounds, blend_weights
 
 
 def join(

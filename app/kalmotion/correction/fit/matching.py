@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import Flag
 from kalmotion.correction.model.gnss import LEAST_FIXES, Fixes
 from kalmotion.correction.motion import Uncertain
-from kalmotion.errors import Flag
-from kalmotion.records.record import EAST, NORTH, UNKNOWN, UP, Channel, Gnss, GnssOffset
+from kalmotion.domain.record import EAST, NORTH, UNKNOWN, UP, Channel, Gnss, GnssOffset
 
 HEADING_SPREAD = 15.0  # degrees: how far a stated azimuth may be off, where a series can show the true one
 GAIN_SPREAD = 0.15  # how far the accelerometer alone may be off in the size of the motion

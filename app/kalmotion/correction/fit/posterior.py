@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.correction import tuning
 from kalmotion.correction.fit.augmented import DRAWS
 from kalmotion.correction.fit.hypothesis import Curve, Hypothesis

@@ -15,10 +15,10 @@ from kalmotion.correction.fit.posterior import Posterior
 from kalmotion.correction.model.assembly import SensorModel
 from kalmotion.correction.model.breaches import velocity_jumps
 from kalmotion.correction.model.shaking import Shaking
-from kalmotion.correction.survey.bursts import find_bursts
-from kalmotion.correction.survey.channel import Survey, survey_sensor
-from kalmotion.correction.survey.damage import SHORT_GAP, Breach, find_breaches
-from kalmotion.correction.survey.parts import Part
+from kalmotion.correction.preprocess.bursts import find_bursts
+from kalmotion.correction.preprocess.channel import Survey, survey_sensor
+from kalmotion.correction.preprocess.damage import SHORT_GAP, Breach, find_breaches
+from kalmotion.correction.preprocess.parts import Part
 
 HIDING_PLACES = 12  # at even shares of the energy
 DISMISSED, CONFIRMED = 0.02, 0.95  # probability of a candidate

@@ -8,8 +8,8 @@ import numpy as np
 from kalmotion.correction import tuning
 from kalmotion.correction.model.assembly import Group, SensorModel
 from kalmotion.correction.model.drift import build_model
-from kalmotion.kalman.scales import ScaleFit, fit_scales
-from kalmotion.kalman.sources import gaussian_prior
+from kalmotion.numerics.kalman.scales import ScaleFit, fit_scales
+from kalmotion.numerics.kalman.sources import gaussian_prior
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.correction import tuning
 from kalmotion.correction.fit.hidden import HiddenMotion
 from kalmotion.correction.fit.hypothesis import Curve
@@ -14,9 +14,9 @@ from kalmotion.correction.fit.repair import Burst, fit_mended
 from kalmotion.correction.model.breaches import local_variance
 from kalmotion.correction.model.gnss import Fixes, GnssReading, offset_reading
 from kalmotion.correction.motion import ErrorDraws, MotionSeries, Uncertain
-from kalmotion.correction.survey.channel import Survey
-from kalmotion.correction.survey.noise import Noise
-from kalmotion.correction.survey.parts import Part
+from kalmotion.correction.preprocess.channel import Survey
+from kalmotion.correction.preprocess.noise import Noise
+from kalmotion.correction.preprocess.parts import Part
 
 FUSION_PASSES = 2
 

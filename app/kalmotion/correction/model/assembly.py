@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.correction import tuning
 from kalmotion.correction.grid import Grid
 from kalmotion.correction.model import ground, sensor
@@ -18,11 +18,11 @@ from kalmotion.correction.model.envelopes import Envelopes
 from kalmotion.correction.model.gnss import GnssReading
 from kalmotion.correction.model.ramps import Ramps
 from kalmotion.correction.model.shaking import Shaking
+from kalmotion.correction.preprocess.channel import Survey, clean_frequency, common_noise
+from kalmotion.correction.preprocess.damage import Breach
+from kalmotion.correction.preprocess.noise import Noise
+from kalmotion.correction.preprocess.timeline import Timeline
 from kalmotion.correction.series import integral
-from kalmotion.correction.survey.channel import Survey, clean_frequency, common_noise
-from kalmotion.correction.survey.damage import Breach
-from kalmotion.correction.survey.noise import Noise
-from kalmotion.correction.survey.timeline import Timeline
 from kalmotion.instruments.stages import Transfer
 
 UNSEEN_ABOVE = 0.35  # cycles in a step: the decimation hides faster noise from the smoother

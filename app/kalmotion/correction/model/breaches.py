@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.correction.grid import Grid
 from kalmotion.correction.model.drift import Prior
-from kalmotion.correction.survey.damage import Breach
-from kalmotion.kalman.sources import Hyperprior, NoiseSource
+from kalmotion.correction.preprocess.damage import Breach
+from kalmotion.numerics.kalman.sources import Hyperprior, NoiseSource
 
 SPREAD = 0.7  # steps: about the width of the decimation kernel
 LINGERING = 4.0  # steps

@@ -12,10 +12,10 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.correction import tuning
 from kalmotion.correction.model.shaking import Shaking
-from kalmotion.kalman.scales import WALL_PRECISION
+from kalmotion.numerics.kalman.scales import WALL_PRECISION
 
 KNOTS = 32
 MIXTURES = 16

@@ -14,11 +14,11 @@ from typing import Literal
 import numpy as np
 from scipy import signal
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.instruments.stages import Transfer
-from kalmotion.kalman.model import StateSpace
-from kalmotion.kalman.scales import ScaledModel
-from kalmotion.kalman.sources import Hyperprior, NoiseSource, membership
+from kalmotion.numerics.kalman.model import StateSpace
+from kalmotion.numerics.kalman.scales import ScaledModel
+from kalmotion.numerics.kalman.sources import Hyperprior, NoiseSource, membership
 
 # Of a step's acceleration, the share that reaches the position within the step. With it, the gain
 # |p + (1 - p) / z| / |1 - 1 / z|² is within a tenth of the decimation kernel's over ω², at Nyquist and at half of it.

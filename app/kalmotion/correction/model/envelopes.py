@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.correction import tuning
 from kalmotion.correction.model.shaking import Shaking
-from kalmotion.correction.survey.channel import Survey
-from kalmotion.correction.survey.noise import Noise
+from kalmotion.correction.preprocess.channel import Survey
+from kalmotion.correction.preprocess.noise import Noise
 
 
 class Envelopes:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import interpolate
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.correction.grid import Grid
 from kalmotion.correction.model.drift import Prior, Sensor
 from kalmotion.correction.motion import Uncertain
-from kalmotion.correction.survey.channel import Survey
-from kalmotion.kalman.sources import Hyperprior, NoiseSource
+from kalmotion.correction.preprocess.channel import Survey
+from kalmotion.numerics.kalman.sources import Hyperprior, NoiseSource
 
 LEAST_FIXES = 10
 WANDER_SECONDS = 30.0  # multipath and the atmosphere

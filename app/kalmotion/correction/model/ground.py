@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.correction import tuning
 from kalmotion.correction.grid import Grid
 from kalmotion.correction.model.drift import Prior
 from kalmotion.correction.model.envelopes import Envelopes
 from kalmotion.correction.model.shaking import Shaking
-from kalmotion.correction.survey.noise import Noise
-from kalmotion.kalman.sources import Hyperprior, NoiseSource, Roots
+from kalmotion.correction.preprocess.noise import Noise
+from kalmotion.numerics.kalman.sources import Hyperprior, NoiseSource, Roots
 
 HIGHEST_BAND = 0.28  # cycles in a step: an octave band there just fits under the Nyquist frequency
 MOST_BANDS = 7  # a slower filter would run out of digits

@@ -6,8 +6,8 @@ from kalmotion.correction import tuning
 from kalmotion.correction.grid import Grid
 from kalmotion.correction.model.drift import Prior
 from kalmotion.correction.model.shaking import Shaking
-from kalmotion.correction.survey.noise import Noise
-from kalmotion.kalman.sources import Hyperprior, NoiseSource
+from kalmotion.correction.preprocess.noise import Noise
+from kalmotion.numerics.kalman.sources import Hyperprior, NoiseSource
 
 TREND_SECONDS = 300.0  # in which the rate of drift changes by its own size
 

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.correction import tuning
 from kalmotion.correction.grid import Grid
+from kalmotion.correction.preprocess.timeline import Timeline
 from kalmotion.correction.series import running_mean
-from kalmotion.correction.survey.timeline import Timeline
 
 
 class Shaking:

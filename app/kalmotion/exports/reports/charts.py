@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kalmotion.arrays import Floats
-from kalmotion.events.coast import coastlines
-from kalmotion.events.outliers import outliers, trend
+from kalmotion.core.arrays import Floats
+from kalmotion.domain.place import Origin
+from kalmotion.earthquake.coast import coastlines
+from kalmotion.earthquake.outliers import outliers, trend
 from kalmotion.exports.reports.stations import Row
-from kalmotion.records.place import Origin
 
 MAP = (900, 560)
 PLOT = (380, 260)

@@ -8,7 +8,7 @@ from kalmotion.exports.reports import figures
 from kalmotion.exports.reports.event import overview
 from kalmotion.exports.reports.pages import NONE, Table, Units, number, page
 from kalmotion.exports.source import Corrected
-from kalmotion.records.contents import station_code
+from kalmotion.io.contents import station_code
 from kalmotion.results.correction import ChannelResult, RecordResult
 from kalmotion.results.words import MEASURES
 

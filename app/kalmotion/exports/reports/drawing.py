@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from kalmotion.arrays import Floats, thinned
-from kalmotion.errors import shorten
+from kalmotion.core.arrays import Floats, thinned
+from kalmotion.core.errors import shorten
 from kalmotion.results.words import BAND, COLOURS
 
 WIDTH = 7.4  # inches: A4 and Letter, less their margins

@@ -3,11 +3,11 @@
 from bisect import bisect
 from collections.abc import Iterable
 
+from kalmotion.core.units import G
 from kalmotion.exports.reports import charts
 from kalmotion.exports.reports.pages import Units
 from kalmotion.exports.reports.stations import THUMBNAIL, Row
 from kalmotion.results.correction import CorrectionResult, RecordResult
-from kalmotion.units import G
 
 # Half a decade each. They darken as they rise, so they also read in grey and with any colour vision.
 PGA_STEPS = tuple(G * each for each in (0.003, 0.01, 0.03, 0.1, 0.3))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kalmotion.arrays import Floats, thinned
+from kalmotion.core.arrays import Floats, thinned
 from kalmotion.exports.reports.pages import Units
 from kalmotion.exports.reports.svg import DASHES, WIDTH, Axis, Figure, Panel
 from kalmotion.results.correction import ChannelResult, RecordResult

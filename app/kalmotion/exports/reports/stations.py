@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kalmotion.arrays import Floats, thinned
-from kalmotion.records.place import Station
+from kalmotion.core.arrays import Floats, thinned
+from kalmotion.domain.place import Station
 from kalmotion.results.correction import ChannelResult, RecordResult
 from kalmotion.results.words import flag_title
 

@@ -8,8 +8,8 @@ from html import escape
 
 import numpy as np
 
-from kalmotion.arrays import Floats
-from kalmotion.errors import shorten
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import shorten
 
 WIDTH = 740  # pixels, which print as 7.4 inches: A4 and Letter, less their margins
 LEFT, TOP, BOTTOM, GAP = 56, 18, 34, 10  # pixels around a panel

@@ -7,8 +7,8 @@ from typing import Literal, Protocol
 import numpy as np
 from scipy import ndimage
 
-from kalmotion.arrays import Floats
-from kalmotion.errors import Flag, Value
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import Flag, Value
 from kalmotion.identification.building.spans import StoreySpan
 from kalmotion.identification.outcome import Estimate
 

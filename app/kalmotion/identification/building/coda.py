@@ -3,18 +3,18 @@
 import numpy as np
 from scipy import linalg, signal
 
-from kalmotion.arrays import Floats
-from kalmotion.estimation.gauss_newton import IDENTIFIABLE, Solution
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.building.judging import mode_stds
 from kalmotion.identification.building.setup import BuildingSetup
 from kalmotion.identification.building.shaking import Shaking
 from kalmotion.identification.building.shear import ShearBuilding
 from kalmotion.identification.outcome import Outcome
 from kalmotion.identification.setups import Unknown, invalid
-from kalmotion.kalman.extended import iterate_globally
-from kalmotion.kalman.filter import run_filter
-from kalmotion.kalman.model import StateSpace
-from kalmotion.records.signals import Signals
+from kalmotion.identification.signals import Signals
+from kalmotion.numerics.estimation.gauss_newton import IDENTIFIABLE, Solution
+from kalmotion.numerics.kalman.extended import iterate_globally
+from kalmotion.numerics.kalman.filter import run_filter
+from kalmotion.numerics.kalman.model import StateSpace
 
 WEIGHT = 20.0
 FIRST_SPREAD = 0.7  # in the logarithm

@@ -16,18 +16,17 @@ import numpy as np
 from scipy import interpolate, ndimage, sparse
 from scipy.sparse.linalg import splu
 
-from kalmotion import progress
-from kalmotion.arrays import Floats
+from kalmotion.core import progress
+from kalmotion.core.arrays import Floats
 from kalmotion.correction import kalman
 from kalmotion.correction.motion import GroundMotion
+from kalmotion.correction.preprocess.parts import Part
 from kalmotion.correction.series import integral
-from kalmotion.correction.survey.parts import Part
+from kalmotion.domain.record import LEAST_SAMPLES, RATES, Channel
 from kalmotion.identification.building.changes import yields
 from kalmotion.identification.building.spans import Readings, StoreySpan
 from kalmotion.identification.building.storey_law import Law
 from kalmotion.instruments.instrument import flat_instrument
-from kalmotion.records.reading import LEAST_SAMPLES, RATES
-from kalmotion.records.record import Channel
 
 MOST_MISFIT = 0.12  # a law that fits worse does not steady the drift
 CROSSOVER = 0.25  # of the dominant frequency: below it the shear is believed, and above it the integration

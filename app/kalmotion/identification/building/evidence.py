@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from kalmotion.arrays import Complexes, Floats
-from kalmotion.errors import InputError
+from kalmotion.core.arrays import Complexes, Floats
+from kalmotion.core.errors import InputError
 from kalmotion.identification.building.physics import Building
 from kalmotion.identification.modes.finding import find_modes
 from kalmotion.identification.modes.mode import FoundMode
 from kalmotion.identification.setups import Unknown
-from kalmotion.records.signals import Signals
+from kalmotion.identification.signals import Signals
 
 MOST_DAMPING = 0.25  # a broader peak is the ground's or the soil's
 NARROWEST, WIDEST = 0.02, 0.1  # of its frequency: a peak's half-width, for summing its power

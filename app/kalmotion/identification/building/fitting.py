@@ -5,12 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from kalmotion import progress
-from kalmotion.arrays import Floats
-from kalmotion.errors import Flag
-from kalmotion.estimation.gauss_newton import Start, estimate
-from kalmotion.estimation.spectral import SpectralProblem
-from kalmotion.estimation.unknown_input import in_time
+from kalmotion.core import progress
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import Flag
 from kalmotion.identification.building import judging, rivals
 from kalmotion.identification.building.evidence import Evidence
 from kalmotion.identification.building.physics import Building
@@ -19,8 +16,11 @@ from kalmotion.identification.building.setup import BuildingSetup
 from kalmotion.identification.building.shaking import Shaking
 from kalmotion.identification.outcome import Outcome
 from kalmotion.identification.setups import Unknown
+from kalmotion.identification.signals import Signals
 from kalmotion.identification.spectra import checked_band, input_and_fit
-from kalmotion.records.signals import Signals
+from kalmotion.numerics.estimation.gauss_newton import Start, estimate
+from kalmotion.numerics.estimation.spectral import SpectralProblem
+from kalmotion.numerics.estimation.unknown_input import in_time
 
 BELOW_SECOND_MODE = 0.8
 LIKE_DAMPING = 0.3  # spread in the logarithm

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from kalmotion.arrays import Complexes, Floats
+from kalmotion.core.arrays import Complexes, Floats
 from kalmotion.identification.building.physics import Building, Numbers
 from kalmotion.identification.building.setup import BuildingSetup
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from kalmotion.arrays import Floats
-from kalmotion.estimation.gauss_newton import IDENTIFIABLE, Solution
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.building.evidence import MeasuredMode
 from kalmotion.identification.building.physics import Building, Modes
 from kalmotion.identification.outcome import Outcome
 from kalmotion.identification.verdict import Verdict
+from kalmotion.numerics.estimation.gauss_newton import IDENTIFIABLE, Solution
 
 FINITE_DIFFERENCE = 1e-6
 SAME_MODE = 0.2  # in the logarithm of frequency

@@ -6,9 +6,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from kalmotion.arrays import Complexes, Floats
-from kalmotion.estimation.spectral import Responses
+from kalmotion.core.arrays import Complexes, Floats
 from kalmotion.identification.building.setup import BuildingSetup
+from kalmotion.numerics.estimation.spectral import Responses
 
 ORDERS = {"displacement": 0, "velocity": 1, "acceleration": 2}
 

@@ -11,15 +11,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize
 
-from kalmotion.arrays import Floats
-from kalmotion.errors import Flag
-from kalmotion.estimation.gauss_newton import IDENTIFIABLE, Solution, estimate
-from kalmotion.estimation.spectral import SpectralProblem
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import Flag
 from kalmotion.identification.building.evidence import Evidence
 from kalmotion.identification.building.judging import mode_stds
 from kalmotion.identification.building.physics import Building
 from kalmotion.identification.building.search import PRICE, TRIAL_PASSES, Fit
 from kalmotion.identification.verdict import Verdict
+from kalmotion.numerics.estimation.gauss_newton import IDENTIFIABLE, Solution, estimate
+from kalmotion.numerics.estimation.spectral import SpectralProblem
 
 MOST_FLOORS = 12  # a taller building's upper modes are too faint to part the solutions, and its ties choose among them
 STARTS = 24

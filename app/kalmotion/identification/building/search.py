@@ -6,10 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from kalmotion import progress
-from kalmotion.arrays import Floats
-from kalmotion.estimation.gauss_newton import TOLERANCE, Solution, estimate
-from kalmotion.estimation.spectral import SpectralProblem
+from kalmotion.core import progress
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.building.evidence import Evidence
 from kalmotion.identification.building.flexural import FlexuralBuilding
 from kalmotion.identification.building.physics import Building
@@ -18,6 +16,8 @@ from kalmotion.identification.building.shear import ShearBuilding
 from kalmotion.identification.building.starts import matched, peak_frequencies, start_at
 from kalmotion.identification.building.ties import Ties
 from kalmotion.identification.setups import Unknown
+from kalmotion.numerics.estimation.gauss_newton import TOLERANCE, Solution, estimate
+from kalmotion.numerics.estimation.spectral import SpectralProblem
 
 TRIAL_PASSES = 10
 STAGE_PASSES = 4

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from kalmotion.errors import Value
+from kalmotion.core.errors import Value
 from kalmotion.identification.setups import (
     BASES,
     Motion,
@@ -19,7 +19,7 @@ from kalmotion.identification.setups import (
     SignedParameter,
     Unknown,
 )
-from kalmotion.records.signals import Wanted
+from kalmotion.identification.signals import Wanted
 
 Floor = Annotated[int, Field(ge=0)]
 RIGID = math.inf

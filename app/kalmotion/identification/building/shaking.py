@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from kalmotion.arrays import Floats
-from kalmotion.errors import Flag
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import Flag
 from kalmotion.identification.building.physics import Building
 from kalmotion.identification.building.setup import BuildingSetup
 from kalmotion.identification.outcome import Outcome
+from kalmotion.identification.signals import Signals
 from kalmotion.identification.verdict import Verdict
-from kalmotion.records.signals import Signals
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from typing import Self
 
 import numpy as np
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.building.setup import BuildingSetup
 from kalmotion.identification.building.storey_law import Inertia, Law, dominant_frequency, fit_law
-from kalmotion.records.signals import Signals
+from kalmotion.identification.signals import Signals
 
 WALL_LIKE = 1.5  # the top storey's drift over the lowest's
 

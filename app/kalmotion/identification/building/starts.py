@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage, optimize
 
-from kalmotion.arrays import Floats, Indices, Mask
-from kalmotion.estimation.gauss_newton import Start
-from kalmotion.estimation.noise_spectra import best_excitation
+from kalmotion.core.arrays import Floats, Indices, Mask
 from kalmotion.identification.building.evidence import Evidence
 from kalmotion.identification.building.flexural import USUAL_HEIGHT
 from kalmotion.identification.building.physics import Building
 from kalmotion.identification.building.ties import Ties
 from kalmotion.identification.setups import Unknown
+from kalmotion.numerics.estimation.gauss_newton import Start
+from kalmotion.numerics.estimation.noise_spectra import best_excitation
 
 TRIED_DAMPING = 0.04  # of the first mode
 RATIO_SPREAD = 1.0  # of a modal damping ratio, in the logarithm

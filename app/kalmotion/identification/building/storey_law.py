@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from kalmotion.arrays import Floats, Mask
+from kalmotion.core.arrays import Floats, Mask
 
 BAND = (0.5, 4.0)  # times the dominant frequency: above the noise of integration, and up to the second mode
 BLOCK_CYCLES = 2  # residuals further apart are taken as independent

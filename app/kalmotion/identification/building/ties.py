@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kalmotion.arrays import Complexes, Floats
-from kalmotion.estimation.gauss_newton import IDENTIFIABLE, Solution, Start
+from kalmotion.core.arrays import Complexes, Floats
 from kalmotion.identification.building.physics import Building, ScaledResponses
+from kalmotion.numerics.estimation.gauss_newton import IDENTIFIABLE, Solution, Start
 
 FEWEST_FLOORS, WIDEST_GAP = 7, 2  # a lower building, or one with closer sensors, needs no ties
 STEP = 0.2  # std of the logarithm's change from one storey to the next

@@ -4,17 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kalmotion import progress
-from kalmotion.arrays import Floats
-from kalmotion.estimation.gauss_newton import Start, estimate
-from kalmotion.estimation.spectral import SpectralProblem
+from kalmotion.core import progress
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.building.physics import Building
 from kalmotion.identification.building.setup import SlidingWindow
 from kalmotion.identification.building.ties import Ties
 from kalmotion.identification.outcome import Estimate, estimates_of
 from kalmotion.identification.setups import invalid
+from kalmotion.identification.signals import Signals
 from kalmotion.identification.spectra import checked_band
-from kalmotion.records.signals import Signals
+from kalmotion.numerics.estimation.gauss_newton import Start, estimate
+from kalmotion.numerics.estimation.spectral import SpectralProblem
 
 MOST_WINDOWS = 500
 LOOSE, HELD = 2.0, 1e-4  # spreads in the logarithm

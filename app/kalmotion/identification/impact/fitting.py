@@ -4,20 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kalmotion import progress
-from kalmotion.arrays import Floats, runs
-from kalmotion.errors import Flag
-from kalmotion.estimation.deconvolution import deconvolve, respond
-from kalmotion.estimation.gauss_newton import IDENTIFIABLE, Solution
-from kalmotion.estimation.histories import correlated
+from kalmotion.core import progress
+from kalmotion.core.arrays import Floats, runs
+from kalmotion.core.errors import Flag
 from kalmotion.identification.impact import judging, known_force, paper, search
 from kalmotion.identification.impact.known_force import UnitResponses
 from kalmotion.identification.impact.setup import ImpactSetup, Paper
 from kalmotion.identification.impact.struck_beam import StruckBeam
 from kalmotion.identification.outcome import Outcome
 from kalmotion.identification.setups import Parameters, invalid
+from kalmotion.identification.signals import Signals
 from kalmotion.identification.verdict import Verdict
-from kalmotion.records.signals import Signals
+from kalmotion.numerics.estimation.deconvolution import deconvolve, respond
+from kalmotion.numerics.estimation.gauss_newton import IDENTIFIABLE, Solution
+from kalmotion.numerics.estimation.histories import correlated
 
 IN_CONTACT = 0.05  # of the peak
 

@@ -9,17 +9,17 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import ndimage
 
-from kalmotion import progress
-from kalmotion.arrays import Floats
-from kalmotion.errors import Flag
-from kalmotion.estimation.deconvolution import deconvolve
-from kalmotion.estimation.gauss_newton import Solution
+from kalmotion.core import progress
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import Flag
 from kalmotion.identification.impact import search
 from kalmotion.identification.impact.setup import PATHS
 from kalmotion.identification.impact.struck_beam import StruckBeam
 from kalmotion.identification.outcome import Outcome, estimates_of
 from kalmotion.identification.setups import Parameters, path_name
 from kalmotion.identification.verdict import Verdict, worst
+from kalmotion.numerics.estimation.deconvolution import deconvolve
+from kalmotion.numerics.estimation.gauss_newton import Solution
 
 CONTRADICTED = 3.5  # standard deviations between a stated number and its estimate
 WORTH_A_FIT = 4.0  # in log likelihood, gained on the sketch

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.setups import invalid
-from kalmotion.records.signals import Signals
+from kalmotion.identification.signals import Signals
 
 LEAD = 64  # samples by which a measured response may seem to precede its force, after a recorder's filters
 TAPERED = 0.02  # of a calibration hit's record, at its end

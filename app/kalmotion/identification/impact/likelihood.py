@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kalmotion import progress
-from kalmotion.arrays import Floats
-from kalmotion.estimation.deconvolution import Knots, Moments, Smoother, centred, covariance_of
-from kalmotion.estimation.gauss_newton import GROUPS, ResidualBlock, Solution, estimate
-from kalmotion.estimation.histories import correlated
+from kalmotion.core import progress
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.impact.struck_beam import StruckBeam
+from kalmotion.numerics.estimation.deconvolution import Knots, Moments, Smoother, centred, covariance_of
+from kalmotion.numerics.estimation.gauss_newton import GROUPS, ResidualBlock, Solution, estimate
+from kalmotion.numerics.estimation.histories import correlated
 
 FINITE_DIFFERENCE = 2e-5  # well above the rounding of a slender beam's eigenvalues
 SMOOTHER_PASSES = 10

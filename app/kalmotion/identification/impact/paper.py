@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from kalmotion import progress
-from kalmotion.arrays import Floats
+from kalmotion.core import progress
+from kalmotion.core.arrays import Floats
 
 MOST_SAMPLES = 2000  # the covariance of the whole history is held
 # Of the force, over the noise as the kept columns see it. The paper tunes this; at ten times as much it can diverge.

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage, signal
 
-from kalmotion import progress
-from kalmotion.arrays import Floats
-from kalmotion.estimation.deconvolution import Knots, centred, while_it_lasts
-from kalmotion.estimation.gauss_newton import Solution
+from kalmotion.core import progress
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.impact.likelihood import Likelihood
 from kalmotion.identification.impact.setup import POSITION, SHEAR, YOUNG
 from kalmotion.identification.impact.struck_beam import StruckBeam
+from kalmotion.numerics.estimation.deconvolution import Knots, centred, while_it_lasts
+from kalmotion.numerics.estimation.gauss_newton import Solution
 
 SKETCH_ELEMENTS = 16
 SKETCH_KNOTS = 160

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from kalmotion.errors import Value
+from kalmotion.core.errors import Value
 from kalmotion.identification.setups import (
     BASES,
     NamedChannel,
@@ -16,8 +16,8 @@ from kalmotion.identification.setups import (
     Positive,
     Unknown,
 )
+from kalmotion.identification.signals import Wanted
 from kalmotion.options import AnyCase
-from kalmotion.records.signals import Wanted
 
 YOUNG: Path = ("beam", "young_modulus")
 SHEAR: Path = ("beam", "shear_modulus")

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kalmotion.arrays import Floats
-from kalmotion.estimation.gauss_newton import Start
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.impact import timoshenko
 from kalmotion.identification.impact.setup import DAMPING, PATHS, POSITION, Beam, ImpactSetup, Sensor, stated
 from kalmotion.identification.setups import Parameters, Unknown
+from kalmotion.numerics.estimation.gauss_newton import Start
 
 # Starts, for `{}`.
 BAR_SPEED = 4000.0  # m/s: between concrete's and steel's

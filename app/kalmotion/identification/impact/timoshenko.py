@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.impact.setup import Beam, Sensor, stated
 
 SHEAR_COEFFICIENT = 5 / 6

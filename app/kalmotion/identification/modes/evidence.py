@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from kalmotion.arrays import Complexes, Floats, Indices
+from kalmotion.core.arrays import Complexes, Floats, Indices
 
 LEAST_BINS = 3  # in a peak's half-width, where the record is too short to resolve it
 NEAR = 5  # half-widths: 87% of a resonance's power lies within them

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft, signal
 
-from kalmotion.arrays import Complexes, Floats
-from kalmotion.errors import InputError
+from kalmotion.core.arrays import Complexes, Floats
+from kalmotion.core.errors import InputError
 from kalmotion.identification.modes import evidence
 from kalmotion.identification.modes.mode import FoundMode, mode_of
 from kalmotion.identification.modes.stabilisation import SAME_POLE, clusters, diagram

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kalmotion.arrays import Complexes, Floats, Indices
+from kalmotion.core.arrays import Complexes, Floats, Indices
 from kalmotion.identification.modes.stabilisation import Diagram, assurance
 from kalmotion.identification.modes.subspace import Subspace
 from kalmotion.identification.modes.uncertainty import scores, standard_deviation

@@ -4,11 +4,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from kalmotion.errors import Value, shorten
+from kalmotion.core.errors import Value, shorten
 from kalmotion.identification.setups import BASES, NamedChannel, NotNegative, Positive
+from kalmotion.identification.signals import Wanted, stated_base
+from kalmotion.io.intake import Intake
 from kalmotion.options import AnyCase
-from kalmotion.records.intake import Intake
-from kalmotion.records.signals import Wanted, stated_base
 
 
 class Reading(NamedChannel):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kalmotion.arrays import Complexes, Floats, Indices, Mask
+from kalmotion.core.arrays import Complexes, Floats, Indices, Mask
 from kalmotion.identification.modes.subspace import Realisation, Subspace
 
 LEAST_ORDERS = 24

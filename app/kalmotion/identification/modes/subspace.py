@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, ndimage
 
-from kalmotion.arrays import Complexes, Floats
+from kalmotion.core.arrays import Complexes, Floats
 
 MOST_LAGS = 30
 MOST_ROWS = 100  # of H0, which bounds the cost

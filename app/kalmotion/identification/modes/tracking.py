@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.modes.mode import FoundMode
 
 WIDEST_STEP = np.log(1.3)  # in frequency, from one level of shaking to the next

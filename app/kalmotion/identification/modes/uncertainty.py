@@ -13,7 +13,7 @@ colour, and grows with whatever a linear model misses.
 import numpy as np
 from scipy import fft, ndimage
 
-from kalmotion.arrays import Complexes, Floats
+from kalmotion.core.arrays import Complexes, Floats
 from kalmotion.identification.modes.subspace import Realisation, Subspace
 
 PIECE = 4096  # positions of the window

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, optimize
 
-from kalmotion.arrays import Floats
-from kalmotion.errors import InputError
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import InputError
 from kalmotion.identification.moving_load.setup import MOST_AXLES
 from kalmotion.identification.setups import Unknown
 

@@ -9,9 +9,9 @@ interval would put the third mode some percent off.
 
 import numpy as np
 
-from kalmotion.arrays import Floats
-from kalmotion.kalman.lanes import compiled
-from kalmotion.units import G
+from kalmotion.core.arrays import Floats
+from kalmotion.core.units import G
+from kalmotion.numerics.kalman.lanes import compiled
 
 
 @compiled

@@ -5,11 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from kalmotion import progress
-from kalmotion.arrays import Floats
-from kalmotion.errors import Flag
-from kalmotion.estimation.gauss_newton import Solution, estimate
-from kalmotion.estimation.histories import HistoryProblem
+from kalmotion.core import progress
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import Flag
 from kalmotion.identification.moving_load import roughness
 from kalmotion.identification.moving_load.physics import MASS, SPRING, Detail, Span
 from kalmotion.identification.moving_load.setup import MovingLoadSetup
@@ -17,7 +15,9 @@ from kalmotion.identification.moving_load.starts import TRIED_DAMPING, active, g
 from kalmotion.identification.moving_load.vehicle import ENTRY, SPEED, Numbers
 from kalmotion.identification.outcome import Estimate, Outcome
 from kalmotion.identification.setups import Parameters, Path, Unknown, invalid
-from kalmotion.records.signals import Signals
+from kalmotion.identification.signals import Signals
+from kalmotion.numerics.estimation.gauss_newton import Solution, estimate
+from kalmotion.numerics.estimation.histories import HistoryProblem
 
 SEARCHED = 1.6  # a frequency or a speed is looked for within this factor of its start
 UNSTARTED = 5.0  # and within this one, if the setup gives none

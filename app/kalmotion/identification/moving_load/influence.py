@@ -11,15 +11,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import interpolate, linalg
 
-from kalmotion.arrays import Floats
-from kalmotion.estimation.gauss_newton import estimate
-from kalmotion.estimation.histories import HistoryProblem, Simulation
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.moving_load import axles
 from kalmotion.identification.moving_load.setup import InfluenceLine, MovingLoadSetup
 from kalmotion.identification.moving_load.vehicle import ENTRY, SPEED, TYPICAL_WEIGHT, Numbers, Vehicle, with_axles
 from kalmotion.identification.outcome import Outcome
 from kalmotion.identification.setups import Parameters, Unknown, invalid
-from kalmotion.records.signals import Signals
+from kalmotion.identification.signals import Signals
+from kalmotion.numerics.estimation.gauss_newton import estimate
+from kalmotion.numerics.estimation.histories import HistoryProblem, Simulation
 
 INTERVALS = 120
 SMOOTHING = 0.01  # the weight of a second difference, over what the record says of an ordinate; enough to bridge gaps

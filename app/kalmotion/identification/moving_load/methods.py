@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, field, replace
 
-from kalmotion.arrays import Floats
-from kalmotion.errors import Flag
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import Flag
 from kalmotion.identification.moving_load import fitting, influence, weights
 from kalmotion.identification.moving_load.roughness import Profile
 from kalmotion.identification.moving_load.setup import InfluenceLine, MovingLoadSetup
 from kalmotion.identification.moving_load.vehicle import Vehicle
 from kalmotion.identification.outcome import Estimate, Outcome
+from kalmotion.identification.signals import Signals
 from kalmotion.identification.verdict import Verdict
-from kalmotion.records.signals import Signals
 
 
 @dataclass(frozen=True)

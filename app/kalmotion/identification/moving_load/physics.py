@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import interpolate
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
+from kalmotion.core.units import G
 from kalmotion.identification.moving_load import crossing
 from kalmotion.identification.moving_load.setup import FIXED, MOST_MODES, MovingLoadSetup
 from kalmotion.identification.moving_load.shapes import Shapes, shapes_of
 from kalmotion.identification.moving_load.vehicle import ENTRY, SPEED, Numbers, Vehicle
 from kalmotion.identification.setups import Parameters, Path
-from kalmotion.records.signals import Signals
-from kalmotion.units import G
+from kalmotion.identification.signals import Signals
 
 STEP_ANGLE = 0.2  # radians of the fastest mode in a step of Runge and Kutta's method
 MOST_SUBSTEPS = 200

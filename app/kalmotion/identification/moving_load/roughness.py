@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kalmotion.arrays import Floats
-from kalmotion.estimation.gauss_newton import ResidualBlock, Solution, Start, estimate
-from kalmotion.estimation.histories import HistoryProblem, Simulation
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.moving_load.physics import SPRING, Detail, Span
 from kalmotion.identification.moving_load.vehicle import SPEED
 from kalmotion.identification.setups import Parameters
+from kalmotion.numerics.estimation.gauss_newton import ResidualBlock, Solution, Start, estimate
+from kalmotion.numerics.estimation.histories import HistoryProblem, Simulation
 
 KNOTS_A_BOUNCE = 10
 KNOTS = (20, 160)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
-from kalmotion.errors import Value
+from kalmotion.core.errors import Value
 from kalmotion.identification.setups import (
     BASES,
     LARGEST,
@@ -17,8 +17,8 @@ from kalmotion.identification.setups import (
     SignedParameter,
     Unknown,
 )
+from kalmotion.identification.signals import Wanted
 from kalmotion.options import AnyCase
-from kalmotion.records.signals import Wanted
 
 MOST_MODES = 30
 MOST_AXLES = 100

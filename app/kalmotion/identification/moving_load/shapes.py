@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import interpolate, linalg
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 
 ELEMENTS_A_HALF_WAVE = 6  # derived: a frequency errs by (π / 6)⁴ / 1440 = 5e-5
 FEWEST_ELEMENTS = 40  # a sprung axle feels the joints of a coarser mesh

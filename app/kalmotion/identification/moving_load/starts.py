@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.moving_load import axles
 from kalmotion.identification.moving_load.physics import MASS, SPRING, Span
 from kalmotion.identification.moving_load.setup import MovingLoadSetup

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.moving_load.setup import Axle, Load, MovingLoadSetup
 from kalmotion.identification.setups import Path, Unknown
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.moving_load import influence
 from kalmotion.identification.moving_load.setup import InfluenceLine, MovingLoadSetup
 from kalmotion.identification.moving_load.vehicle import Vehicle

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage, optimize, spatial
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.rock.blast import at_rest, white_noise
 from kalmotion.identification.rock.body import Body
 from kalmotion.identification.rock.model import Model

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import interpolate, signal
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.rock.setup import RockSetup
 from kalmotion.identification.setups import invalid
-from kalmotion.records.signals import LEAST_SAMPLES, Signals
+from kalmotion.identification.signals import LEAST_SAMPLES, Signals
 
 MOST_CYCLES = 200
 PER_CYCLE = 2.2  # independent samples, at the corner of the low-pass filter

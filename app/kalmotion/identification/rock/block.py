@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from skfem import MeshTet
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.rock.body import Body, Surface, check_size, extent
 from kalmotion.identification.rock.setup import Block, Rectangle
 from kalmotion.identification.setups import invalid

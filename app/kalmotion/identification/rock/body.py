@@ -7,7 +7,7 @@ import numpy as np
 from scipy import spatial
 from skfem import MeshTet
 
-from kalmotion.arrays import Floats, Indices, Mask
+from kalmotion.core.arrays import Floats, Indices, Mask
 from kalmotion.identification.rock.setup import Geometry, Rectangle
 from kalmotion.settings import Settings
 

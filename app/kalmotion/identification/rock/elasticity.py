@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from skfem import Basis, BilinearForm, ElementTetP1, ElementTetP2, FacetBasis, LinearForm
 
-from kalmotion.arrays import Floats, Indices, Mask
+from kalmotion.core.arrays import Floats, Indices, Mask
 from kalmotion.identification.rock.body import FLAT, Body, extent
 from kalmotion.identification.rock.newmark import DAMPING, MASS, STIFFNESS, Matrix, System, Term
 from kalmotion.identification.rock.ordering import dissect

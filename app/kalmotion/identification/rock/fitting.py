@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kalmotion import progress
-from kalmotion.arrays import Floats
-from kalmotion.errors import Flag
+from kalmotion.core import progress
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import Flag
 from kalmotion.identification.outcome import Outcome
 from kalmotion.identification.rock import block, stated_ratios, uploaded
 from kalmotion.identification.rock.blast import Blast
@@ -18,9 +18,9 @@ from kalmotion.identification.rock.resolution import Resolution
 from kalmotion.identification.rock.rounds import CLOSE, Rounds, distance, wave_speeds
 from kalmotion.identification.rock.setup import AMPLITUDE, RockSetup
 from kalmotion.identification.setups import Unknown, invalid
+from kalmotion.identification.signals import Signals
 from kalmotion.identification.verdict import Verdict
-from kalmotion.records.meshes import Mesh
-from kalmotion.records.signals import Signals
+from kalmotion.io.meshes import Mesh
 from kalmotion.settings import Settings
 
 

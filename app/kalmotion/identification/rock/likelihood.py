@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from kalmotion import progress
-from kalmotion.arrays import Floats
-from kalmotion.estimation.gauss_newton import IDENTIFIABLE, Solution, Start, estimate
-from kalmotion.estimation.histories import HistoryProblem
+from kalmotion.core import progress
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.rock.model import FINE, Model
+from kalmotion.numerics.estimation.gauss_newton import IDENTIFIABLE, Solution, Start, estimate
+from kalmotion.numerics.estimation.histories import HistoryProblem
 
 FAR = 2.0  # in the logarithm
 LEAST_NOISE = 3e-3  # of the readings: the faint precursors in a mesh must not pass for a view of deep layers

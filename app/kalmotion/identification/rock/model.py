@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import interpolate
 
-from kalmotion import progress
-from kalmotion.arrays import Floats
+from kalmotion.core import progress
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.rock.blast import Blast
 from kalmotion.identification.rock.body import Body
 from kalmotion.identification.rock.elasticity import Assembly

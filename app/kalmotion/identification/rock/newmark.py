@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from kalmotion.arrays import Floats
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.rock.poisson import RatioFactor
 
 STIFFNESS, DAMPING, MASS = range(3)  # the derivative of the displacement that each multiplies

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kalmotion.arrays import Floats, Indices
+from kalmotion.core.arrays import Floats, Indices
 
 LEAF = 24  # elements
 SHARES = np.linspace(0.35, 0.65, 7)

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from kalmotion.arrays import Floats, Mask
-from kalmotion.estimation.gauss_newton import Solution, Start
+from kalmotion.core.arrays import Floats, Mask
 from kalmotion.identification.rock.setup import RockSetup
 from kalmotion.identification.setups import Parameters
+from kalmotion.numerics.estimation.gauss_newton import Solution, Start
 
 # ratio = CEILING tanh(u / SCALE). No step reaches 0.5, and 1 in u counts about as much as 1 in a modulus's logarithm.
 CEILING = 0.49

@@ -9,9 +9,9 @@ from itertools import combinations
 
 import numpy as np
 
-from kalmotion import progress
-from kalmotion.arrays import Floats, Mask
-from kalmotion.errors import Flag
+from kalmotion.core import progress
+from kalmotion.core.arrays import Floats, Mask
+from kalmotion.core.errors import Flag
 from kalmotion.identification.rock.likelihood import Likelihood
 from kalmotion.identification.rock.model import FINE, Model
 from kalmotion.identification.verdict import Verdict

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from kalmotion import progress
-from kalmotion.arrays import Floats
-from kalmotion.estimation.gauss_newton import Solution, Start
+from kalmotion.core import progress
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.rock import arrivals, search
 from kalmotion.identification.rock.likelihood import Likelihood
 from kalmotion.identification.rock.model import Model
 from kalmotion.identification.rock.poisson import USUAL, constrained_and_shear
 from kalmotion.identification.rock.setup import AMPLITUDE, RAYLEIGH, RockSetup
 from kalmotion.identification.setups import Path
+from kalmotion.numerics.estimation.gauss_newton import Solution, Start
 
 MOST_ROUNDS = 8
 CLOSE = 0.03  # a change in the response, over its size, within which the first order is enough

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import signal
 
-from kalmotion import progress
-from kalmotion.arrays import Floats
-from kalmotion.estimation.gauss_newton import ResidualBlock, Start, estimate
+from kalmotion.core import progress
+from kalmotion.core.arrays import Floats
 from kalmotion.identification.rock.arrivals import first_arrivals
 from kalmotion.identification.rock.blast import at_rest
 from kalmotion.identification.rock.model import SEARCHING, Model
+from kalmotion.numerics.estimation.gauss_newton import ResidualBlock, Start, estimate
 
 GROWTH = 2.0
 PASSES = 4

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kalmotion.arrays import Floats, Indices
+from kalmotion.core.arrays import Floats, Indices
 from kalmotion.identification.rock.elasticity import Assembly
 from kalmotion.identification.rock.setup import Sensor
 from kalmotion.identification.setups import invalid

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from kalmotion.errors import Value
+from kalmotion.core.errors import Value
 from kalmotion.identification.setups import (
     BASES,
     LARGEST,
@@ -17,8 +17,8 @@ from kalmotion.identification.setups import (
     SignedParameter,
     Unknown,
 )
+from kalmotion.identification.signals import Wanted
 from kalmotion.options import AnyCase
-from kalmotion.records.signals import Wanted
 
 Boundary = Annotated[Literal["free", "fixed", "roller", "absorbing"], AnyCase]
 Coordinate = Annotated[float, Field(ge=-LARGEST, le=LARGEST, strict=True, allow_inf_nan=False)]

@@ -7,16 +7,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from kalmotion import progress
-from kalmotion.arrays import Floats
-from kalmotion.errors import Flag
-from kalmotion.estimation.gauss_newton import Solution, Start
+from kalmotion.core import progress
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import Flag
 from kalmotion.identification.rock.likelihood import Likelihood
 from kalmotion.identification.rock.model import Model
 from kalmotion.identification.rock.poisson import SPREAD, RockParameters, ratio_gradient
 from kalmotion.identification.rock.rounds import CLOSE, distance
 from kalmotion.identification.setups import Unknown, path_name
 from kalmotion.identification.verdict import Verdict
+from kalmotion.numerics.estimation.gauss_newton import Solution, Start
 
 STATED_WITHIN = 0.05  # the prior's std: a ratio from cores or tables is seldom closer to that of the rock mass
 CONTRADICTED = 3.0  # standard deviations

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 from skfem import MeshTet
 
-from kalmotion.arrays import Floats, Indices, Mask
-from kalmotion.errors import InputError, shorten
+from kalmotion.core.arrays import Floats, Indices, Mask
+from kalmotion.core.errors import InputError, shorten
 from kalmotion.identification.rock.body import Body, Surface, check_size
 from kalmotion.identification.rock.setup import Layer, MeshFile
 from kalmotion.identification.setups import invalid
-from kalmotion.records.meshes import Mesh
+from kalmotion.io.meshes import Mesh
 from kalmotion.settings import Settings
 
 FEW = 0.2  # scikit-fem and others list corners in either order; a few reversed among many mean damage

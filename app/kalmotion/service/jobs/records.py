@@ -10,16 +10,15 @@ from fastapi import APIRouter, Depends, Path, Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 
-from kalmotion.arrays import Indices, thinned
-from kalmotion.errors import Flag, InputError, Value
-from kalmotion.operations.parts import StoredSeries
-from kalmotion.operations.review import ReviewedParts
-from kalmotion.records.contents import Skipped
-from kalmotion.records.place import Distances, Origin, Station, Window
+from kalmotion.core.arrays import Indices, thinned
+from kalmotion.core.errors import Flag, InputError, Skipped, Value
+from kalmotion.domain.place import Distances, Origin, Station, Window
 from kalmotion.results.base import VALUES_A_PIECE, Array, absent, json_pieces
 from kalmotion.results.correction import Measures, PermanentDisplacement, RecordResult
 from kalmotion.service.jobs.routes import Jobs, Succeeded
 from kalmotion.service.problems import documented
+from kalmotion.workflows.parts import StoredSeries
+from kalmotion.workflows.review import ReviewedParts
 
 REFUSALS = documented(
     {

@@ -9,15 +9,15 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import StringConstraints, ValidationError
 
-from kalmotion.errors import InputError, Value, describe
-from kalmotion.operations.review import Rejection, export_reviewed
-from kalmotion.operations.steps import RESULT
+from kalmotion.core.errors import InputError, Value, describe
+from kalmotion.core.storage import disk_full, is_out_of_room
 from kalmotion.options import Format
 from kalmotion.service.answers import download, while_connected
 from kalmotion.service.jobs.records import REFUSALS, Index, Stored
 from kalmotion.service.problems import documented
 from kalmotion.service.state import Service
-from kalmotion.storage import disk_full, is_out_of_room
+from kalmotion.workflows.review import Rejection, export_reviewed
+from kalmotion.workflows.steps import RESULT
 
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["Jobs"], responses=REFUSALS)
 
@@ -29,7 +29,7 @@ class Review(Value):
     rejections: list[Rejection]
 
 
-class Verdict(Value):
+class RejectionReason(Value):
     reason: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=500)]
     """One line, which becomes the message of the flag `rejected`."""
 
@@ -52,7 +52,10 @@ def read_review(parts: Stored) -> Review:
     "/review/{index}/{channel}",
     responses=documented({408: "The body stopped.", 507: "The disk is full."}),
     openapi_extra={
-        "requestBody": {"required": True, "content": {"application/json": {"schema": Verdict.model_json_schema()}}}
+        "requestBody": {
+            "required": True,
+            "content": {"application/json": {"schema": RejectionReason.model_json_schema()}},
+        }
     },
 )
 async def reject_channel(request: Request, service: Service, parts: Stored, index: Index, channel: Channel) -> Review:
@@ -106,7 +109,7 @@ async def _reason(request: Request, patience: float) -> str:
     except TimeoutError:
         raise InputError("request_timeout", "The body stopped before its end. Send it again.") from None
     try:
-        reason = Verdict.model_validate_json(body).reason
+        reason = RejectionReason.model_validate_json(body).reason
     except ValidationError as error:
         detail = f'Say why the channel is rejected, as JSON such as {{"reason": "Loose sensor"}} ({describe(error)}).'
         raise InputError("invalid_option", detail) from None

@@ -8,10 +8,10 @@ from fastapi import APIRouter, Depends, Query, Response
 from fastapi.responses import FileResponse
 from pydantic import Field
 
-from kalmotion.errors import KalmotionError, Value
+from kalmotion.core.errors import KalmotionError, Value
+from kalmotion.runtime.queue import Queue
+from kalmotion.runtime.store import Status, StoredJob
 from kalmotion.service.access import Owner
-from kalmotion.service.jobs.queue import Queue
-from kalmotion.service.jobs.store import Status, StoredJob
 from kalmotion.service.problems import documented
 from kalmotion.service.state import Service
 

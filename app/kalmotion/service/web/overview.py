@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from kalmotion.events.coast import coastlines
+from kalmotion.earthquake.coast import coastlines
 from kalmotion.exports.rejections import rejection
 from kalmotion.exports.reports import stations
-from kalmotion.operations.review import ReviewedParts
 from kalmotion.results.correction import CorrectionResult, RecordResult
+from kalmotion.workflows.review import ReviewedParts
 
 Row = dict[str, Any]
 
@@ -59,7 +59,7 @@ def _take_common_flags(rows: list[Row]) -> list[str]:
 
 def _mark_outliers(rows: list[Row], peak: str) -> Row | None:
     """Gives the trend that they lie off."""
-    from kalmotion.events.outliers import outliers, trend  # scipy.stats loads only in the worker
+    from kalmotion.earthquake.outliers import outliers, trend  # scipy.stats loads only in the worker
 
     if not (placed := [row for row in rows if row["distance"] is not None and row[peak]]):
         return None

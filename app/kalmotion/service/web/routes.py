@@ -9,7 +9,7 @@ from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import FileResponse
 
 from kalmotion import __version__, examples
-from kalmotion.errors import InputError, shorten
+from kalmotion.core.errors import InputError, shorten
 from kalmotion.kinds import KINDS
 from kalmotion.results import words
 from kalmotion.service import access

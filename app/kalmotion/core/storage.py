@@ -1,0 +1,110 @@
+"""SQLite files with a format version, and files that survive a crash."""
+
+import errno
+import os
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from kalmotion.core.errors import KalmotionError
+
+LEAST_SQLITE = (3, 35)  # for RETURNING
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def open_database(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
+    """Migration n takes a file from format version n to n + 1, whole or not at all. Never edit a released one."""
+    if sqlite3.sqlite_version_info < LEAST_SQLITE:
+        needed = ".".join(map(str, LEAST_SQLITE))
+        detail = (
+            f"This Python has SQLite {sqlite3.sqlite_version}, and {needed} is needed. Use a newer Python or system."
+        )
+        raise KalmotionError("store_unusable", detail)
+    try:
+        database = sqlite3.connect(path, check_same_thread=False)
+        database.row_factory = sqlite3.Row
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+        if version > len(migrations):
+            database.close()
+            detail = (
+                f"{path} has format version {version}, and this release reads {len(migrations)}. Upgrade kalmotion."
+            )
+            raise KalmotionError("store_unusable", detail)
+        database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
+        for reached, script in enumerate(migrations[version:], version + 1):
+            try:
+                database.executescript(f"BEGIN; {script}; PRAGMA user_version = {reached}; COMMIT")
+            except sqlite3.Error:
+                database.close()
+                raise
+    except sqlite3.Error as error:
+        detail = f"{path} cannot be opened: {error}. Check the disk, restore a backup, or use another folder."
+        raise KalmotionError("store_unusable", detail) from error
+    return database
+
+
+def claim_folder(folder: Path) -> sqlite3.Connection:
+    """Make the folder, and keep other processes out until this is closed. A crash gives it up too."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = sqlite3.connect(folder / ".lock", timeout=1, check_same_thread=False)
+        lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+    except (OSError, sqlite3.Error) as error:
+        cause = "another kalmotion is using it" if "locked" in str(error) else "it cannot be written to"
+        raise KalmotionError(
+            "store_unusable", f"The folder {folder} cannot be used: {cause}. Choose another."
+        ) from error
+    return lock
+
+
+def write_whole(path: Path, content: bytes | Iterable[bytes], *, durable: bool = False) -> None:
+    with writing_whole(path, durable=durable) as file:
+        file.writelines([content] if isinstance(content, bytes) else content)
+
+
+@contextmanager
+def writing_whole(path: Path, *, durable: bool = False) -> Iterator[IO[bytes]]:
+    """An interruption or a full disk leaves the old file, never a part of the new one."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def sync_tree(folder: Path) -> None:
+    """Puts every file under `folder` on the disk, with its name."""
+    for path in folder.rglob("*"):
+        if path.is_dir():
+            sync_folder(path)
+        else:
+            with path.open("rb+") as file:
+                os.fsync(file.fileno())
+    sync_folder(folder)
+
+
+def sync_folder(folder: Path) -> None:
+    """A new name is on the disk only once its folder is."""
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def is_out_of_room(error: BaseException) -> bool:
+    if isinstance(error, sqlite3.OperationalError):
+        return error.sqlite_errorname in ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE")
+    return isinstance(error, OSError) and error.errno in _NO_ROOM
+
+
+def disk_full(what: str) -> KalmotionError:
+    return KalmotionError("disk_full", f"{what}. Make room or ask for less, such as series=false, and send it again.")

@@ -1,0 +1,110 @@
+"""Candidates for electrical bursts: samples that the record's own spectrum cannot explain.
+
+Ground motion has passed the anti-alias filter and has a coda; a burst has neither. The test is the interpolation
+error of an autoregressive model, as for clicks in audio. Only the fit can say whether a candidate is one-sided.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg, ndimage, signal
+
+from kalmotion.core.arrays import Floats, Mask, by_block, runs
+from kalmotion.correction import tuning
+from kalmotion.correction.preprocess.damage import Breach
+from kalmotion.correction.preprocess.parts import Part, summed
+from kalmotion.correction.series import integral, running_mean
+
+ORDER = 16  # of the autoregressive model
+BLOCK_SECONDS = 0.04
+BESIDE_SECONDS = 0.8  # on either side, for the usual error
+SETTLED_SECONDS = 0.15  # the velocity is averaged over this, before a burst and after
+LONGEST = 0.5  # s: what lasts longer is shaking
+MOST_BURSTS = 30  # in one component: the strongest are kept
+
+
+def find_bursts(parts: Sequence[Part]) -> list[list[Breach]]:
+    """The candidates of each component.
+
+    A weaker one counts if every component shows it at the same time, or if the sensor has others for certain.
+    """
+    rate = parts[0].channel.rate
+    block = max(4, int(BLOCK_SECONDS * rate))
+    errors = [_interpolation_error(part.scaled, rate) for part in parts]
+    ratios = [_over_surroundings(error**2, block, rate) for error in errors]
+    shown = summed(parts, [(ratio > tuning.BURST_SHARED).astype(float) for ratio in ratios])
+    shared = (shown >= len(parts)) & (len(parts) > 1)
+    found = [
+        _bursts(part, error, ratio, (ratio > tuning.BURST_ALONE) | shared[part.span])
+        for part, error, ratio in zip(parts, errors, ratios, strict=True)
+    ]
+    strongest = max(
+        (ratio[b.start : b.stop].max() for own, ratio in zip(found, ratios, strict=True) for b in own), default=0
+    )
+    if strongest < tuning.BURST_CERTAIN:
+        return found
+    return [_bursts(*each, each[2] > tuning.BURST_SUSPECTED) for each in zip(parts, errors, ratios, strict=True)]
+
+
+def _interpolation_error(series: Floats, rate: float) -> Floats:
+    """Each sample's change, less what the changes on both sides predict for it: a(z) a(1/z) x / Σ a²."""
+    change = np.diff(series, prepend=series[0])
+    envelope = np.sqrt(running_mean(change**2, rate))
+    even = change / (envelope + 0.02 * envelope.max() + 1e-300)  # or the strongest second would set the model
+    covariance = np.array([even[: even.size - lag] @ even[lag:] for lag in range(ORDER + 1)])
+    covariance[0] = covariance[0] * (1 + 1e-7) + 1e-300
+    whitening = np.r_[1, -linalg.solve_toeplitz(covariance[:-1], covariance[1:])]  # Yule-Walker
+    error = np.convolve(change, np.convolve(whitening, whitening[::-1]), "same") / (whitening @ whitening)
+    error[: ORDER + 1] = error[-ORDER - 1 :] = 0
+    return np.asarray(error, float)
+
+
+def _over_surroundings(power: Floats, block: int, rate: float) -> Floats:
+    """For each sample, the power around it over the median on whichever side is stronger."""
+    blocks = by_block(power, block).mean(axis=0)
+    width = max(5, int(BESIDE_SECONDS * rate / block) | 1)
+    away = width // 2 + 4
+    median = np.pad(ndimage.median_filter(blocks, width), away, mode="edge")
+    usual = np.maximum(median[: -2 * away], median[2 * away :])
+    ratio = ndimage.uniform_filter1d(blocks, 3) / (usual + 1e-12 * blocks.max() + 1e-300)
+    return np.repeat(ratio, block)[: power.size]
+
+
+def _bursts(part: Part, error: Floats, ratio: Floats, standing_out: Mask) -> list[Breach]:
+    rate = part.channel.rate
+    places = []
+    least = tuning.LEAST_BURST * np.ptp(part.scaled) / 2
+    for start, stop in runs(ratio > tuning.BURST_SUSPECTED).tolist():
+        size = np.abs(error[start:stop])
+        if size.max() > least and standing_out[start:stop].any():
+            first, last = (start + np.flatnonzero(size > 0.4 * size.max())[[0, -1]]).tolist()
+            near = slice(max(0, first - ORDER), last + ORDER)
+            if last - first < LONGEST * rate and not (part.missing[near] | part.clipped[near]).any():
+                places.append((first, last + 1))
+    strongest = sorted(places, key=lambda place: -np.abs(error[slice(*place)]).max())[:MOST_BURSTS]
+    return _one_sided(part, sorted(strongest)) if strongest else []
+
+
+def _one_sided(part: Part, places: list[tuple[int, int]]) -> list[Breach]:
+    """Those whose sum may matter beside PGV. A small aftershock close by is as abrupt, but its sum is nothing."""
+    rate = part.channel.rate
+    found = []
+    shaking = signal.sosfilt(signal.butter(2, 0.1, "high", fs=rate, output="sos"), part.scaled - part.scaled[0])
+    least = tuning.LEAST_BURST_SUM * np.abs(integral(shaking, rate)).max()
+    width = max(2, round(SETTLED_SECONDS * rate))
+    reach = round(2 * rate)
+    for start, stop in places:
+        first = max(0, start - reach)
+        around = part.scaled[first : stop + reach]
+        velocity = ndimage.uniform_filter1d(integral(around - around.mean(), rate), width)
+        lag = stop - start + width
+        gains = velocity[lag:] - velocity[:-lag]
+        if not gains.size:
+            continue
+        total = abs(gains[np.clip(start - first - width // 2, 0, gains.size - 1)])
+        area = min(
+            total + 2 * np.median(np.abs(gains)), np.ptp(part.scaled[start - 1 : stop + 1]) * (stop - start) / rate
+        )
+        if area > least:
+            found.append(Breach("burst", start, stop, area**2, (area * (stop - start) / rate / 4) ** 2))
+    return found

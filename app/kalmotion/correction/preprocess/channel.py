@@ -1,0 +1,166 @@
+"""A first look at each component: how noisy it is, and down to which frequency it is clean."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import signal, special
+
+from kalmotion.core.arrays import Floats
+from kalmotion.correction import tuning
+from kalmotion.correction.preprocess.deconvolution import InstrumentCorrected, deconvolve
+from kalmotion.correction.preprocess.noise import Bands, Noise, fit_noise
+from kalmotion.correction.preprocess.onset import LEAST_QUIET
+from kalmotion.correction.preprocess.parts import Part
+from kalmotion.correction.preprocess.timeline import Timeline, excess_power, find_timeline, slowly_varying
+from kalmotion.domain.record import Channel
+
+# Of the record's greatest density. Under a simulated record's exact zeros, the covariances would run out of digits.
+LEAST_NOISE = 1e-16
+STILL_SHAKING = 0.1  # closing over peak amplitude
+TREND_RIDGE = 30.0  # s: a shorter calm than this says little about a trend
+LEAST_WINDOW = 16  # samples, for a spectrum
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Positions are the component's own samples."""
+
+    part: Part
+    record: InstrumentCorrected
+    onset: int | None
+    quiet_start: bool
+    steady: bool
+    ends_during_shaking: bool
+    event: slice
+    rise: float  # the event's amplitude over that before it; infinite without a quiet start
+    baseline_step: float  # m/s², roughly, across the event
+    whole_bands: Bands
+    event_bands: Bands
+    calm_bands: Bands  # of the quiet start, or else of the calmest seconds
+
+    @property
+    def noise_measured(self) -> bool:
+        """Otherwise `noise` is only the most that the record's spectrum leaves room for."""
+        return self.quiet_start or self.steady
+
+    @cached_property
+    def noise(self) -> Noise:
+        return common_noise([self])
+
+    @property
+    def corrected_noise(self) -> Noise:
+        """As it appears once the instrument is undone."""
+        return replace(self.noise, undone=self.record.slow)
+
+    @property
+    def rounding_bias(self) -> float:
+        """The std (m/s²) of the quiet start's mean: q / √12 if it is stuck at one value, 0 if noise dithers it."""
+        stuck = np.mean(np.diff(self.part.samples[: self.onset]) == 0) if self.quiet_start else 0.0
+        return self.part.quantum / 12**0.5 * max(0.0, 2 * float(stuck) - 1)
+
+    @property
+    def signal_to_noise(self) -> float:
+        """In amplitude, in the best octave."""
+        return float(np.sqrt(_octave_ratios([self], self.noise)[1].max()))
+
+
+def survey_alone(channel: Channel) -> Survey:
+    return survey_sensor([Part.of(channel)])[1][0]
+
+
+def survey_sensor(parts: Sequence[Part]) -> tuple[Timeline, list[Survey]]:
+    timeline = find_timeline(parts)
+    return timeline, [_survey(part, power, timeline) for part, power in zip(parts, timeline.powers, strict=True)]
+
+
+def common_noise(surveys: Sequence[Survey]) -> Noise:
+    """The noise of components that are taken to be alike, from their mean spectra."""
+    measured = [survey for survey in surveys if survey.noise_measured]
+    whole = Bands.pooled([survey.whole_bands for survey in surveys])
+    calm = Bands.pooled([survey.calm_bands for survey in measured or surveys])
+    if measured:
+        fitted = fit_noise(calm)
+        ceiling = whole.ceiling()
+        white = min(fitted.white, ceiling.white)
+        flicker = min(fitted.flicker, ceiling.flicker)
+    else:
+        white = flicker = min((whole.density * whole.frequency).min(), (calm.density / (1 + 1 / calm.frequency)).min())
+    # Rounding adds q² / 12 to the shaking, even where the quiet start is too still to show it.
+    rounding = float(np.mean([survey.part.quantum**2 / 6 / survey.record.rate for survey in surveys]))
+    least = LEAST_NOISE * whole.density.max()
+    return Noise(float(max(white, rounding, least)), float(max(flicker, 0.02 * rounding, least)))
+
+
+def clean_frequency(surveys: Sequence[Survey], noise: Noise) -> float:
+    """The lowest frequency (Hz) at which the event far exceeds the `noise`. It moves smoothly with the record."""
+    frequency, ratio = _octave_ratios(surveys, noise)
+    if quiet := max((survey.onset or 0) * survey.quiet_start / survey.record.rate for survey in surveys):
+        ratio = ratio / (1 + tuning.QUIET_CYCLES / (frequency * quiet))  # noise that slow was hardly measured
+    lowest = tuning.CLEAN_RANGE[0]
+    highest = max(lowest, min(tuning.CLEAN_RANGE[1], surveys[0].record.rate / 20))
+    clear = special.expit(4 * np.log(ratio / min(tuning.CLEAN_RATIO, ratio.max() / 2)))
+    # Bands that barely stand out, apart from the signal, are noise that a short quiet start understated.
+    clean = special.expit(8 * np.log(ratio / min(3 * tuning.CLEAN_RATIO, 0.7 * ratio.max())))
+    for at in reversed(range(clean.size - 1)):
+        clean[at] = min(clear[at], max(clean[at], clean[at + 1]))
+    lattice = np.linspace(np.log(lowest), np.log(highest), 64)
+    clean = np.maximum.accumulate(np.interp(lattice, np.log(frequency), clean, left=0))
+    return float(lowest * (highest / lowest) ** np.mean(1 - clean))
+
+
+def _survey(part: Part, power: Floats, timeline: Timeline) -> Survey:
+    rate = timeline.rate
+    size = part.samples.size
+
+    def window(shared: slice) -> slice:
+        own = part.own(shared)
+        return own if own.stop - own.start >= LEAST_WINDOW else slice(0, size)
+
+    onset = timeline.onset - part.first if timeline.onset and timeline.onset > part.first else None
+    quiet_start = timeline.quiet_start and (onset or 0) > LEAST_QUIET * rate
+    quiet = window(timeline.quiet) if quiet_start else slice(0, size)
+    event = window(timeline.event)
+    record = deconvolve(part.samples, rate, part.channel.instrument, quiet)
+    series = record.flattened
+
+    background = float(power[quiet].mean()) if quiet_start else 0.0
+    excess = excess_power(power, rate, background)
+    closing = excess[-max(1, min(int(3 * rate), size // 10)) :].mean()
+    return Survey(
+        part=part,
+        record=record,
+        onset=onset,
+        quiet_start=quiet_start,
+        steady=timeline.steady,
+        ends_during_shaking=bool(closing > STILL_SHAKING**2 * excess.max() and closing > 4 * background),
+        event=event,
+        rise=float(np.sqrt(slowly_varying(power, rate).max() / background)) if background else np.inf,
+        baseline_step=_baseline_step(series, rate, quiet, event) if quiet_start else 0.0,
+        whole_bands=Bands.of(series, rate, 0.2),
+        event_bands=Bands.of(series[event], rate, 0.3),
+        calm_bands=Bands.of(series[quiet if quiet_start or timeline.steady else window(timeline.calmest)], rate, 0.5),
+    )
+
+
+def _baseline_step(series: Floats, rate: float, quiet: slice, event: slice) -> float:
+    """The level at the event's end, less what a steady trend in the calm on either side accounts for."""
+    width = int(min(event.stop // 3, 20 * rate))
+    level = np.average(series[event.stop - width : event.stop], weights=signal.windows.hann(width))
+    moment = 0.0
+    spread = (TREND_RIDGE * rate) ** 3 / 12
+    for calm in series[quiet], series[event.stop :]:
+        centred = np.arange(calm.size) - (calm.size - 1) / 2
+        moment += float(centred @ calm)
+        spread += float(centred @ centred)
+    return float(level - moment / spread * (event.stop - width / 2 - quiet.stop / 2))
+
+
+def _octave_ratios(surveys: Sequence[Survey], noise: Noise) -> tuple[Floats, Floats]:
+    """Each octave's lower frequency, and the event's power over that of the noise and of a baseline step."""
+    bands = Bands.pooled([survey.event_bands for survey in surveys])
+    step_power = np.mean([s.baseline_step**2 * s.record.rate / (s.event.stop - s.event.start) for s in surveys])
+    of_step = 2 * step_power / (2 * np.pi * bands.frequency) ** 2
+    ratio = bands.density / (noise.density(bands.frequency) + of_step)
+    return bands.frequency[:-1], np.sqrt(ratio[1:] * ratio[:-1])

@@ -1,0 +1,102 @@
+"""A sensor's components on one time axis."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from kalmotion.core.arrays import Floats, Mask
+from kalmotion.correction.preprocess.damage import bridged
+from kalmotion.domain.record import Channel, Record, common_axis
+
+LEAST_SHARED = 0.5  # of the time that any of them covers
+FURTHEST_END = 100.0  # s between their starts, or their ends: well inside the shortest stretch of a long record
+LARGEST_RATIO = 30.0  # in amplitude. Past it, one of them is dead or has the wrong gain
+
+
+@dataclass(frozen=True)
+class Part:
+    """One component's samples."""
+
+    channel: Channel
+    first: int  # where they start on the shared axis
+    samples: Floats  # in the instrument's output unit, with a value in each gap
+    missing: Mask
+    clipped: Mask
+
+    @classmethod
+    def of(cls, channel: Channel, first: int = 0) -> "Part":
+        missing = np.isnan(channel.samples)
+        clipped = np.zeros_like(missing) if channel.clipped is None else channel.clipped
+        return cls(channel, first, bridged(channel.samples, channel.rate), missing, clipped)
+
+    @property
+    def span(self) -> slice:
+        return slice(self.first, self.first + self.samples.size)
+
+    @cached_property
+    def scaled(self) -> Floats:
+        """In m/s², by the sensitivity alone."""
+        return self.samples / self.channel.instrument.sensitivity
+
+    @cached_property
+    def quantum(self) -> float:
+        """The step that the samples are rounded to, in m/s². A square wave's one large step is not taken for it."""
+        steps = np.abs(np.diff(self.scaled))
+        return float(np.min(steps, where=steps > 0, initial=0.02 * np.ptp(self.scaled)))
+
+    def own(self, shared: slice) -> slice:
+        """A window of the shared axis, counted in this part's samples."""
+        start, stop = np.clip([shared.start - self.first, shared.stop - self.first], 0, self.samples.size)
+        return slice(int(start), int(stop))
+
+    def within(self, window: slice) -> "Part":
+        """What falls in `window`, on an axis that starts with it."""
+        kept = self.own(window)
+        first = max(0, self.first - window.start)
+        return replace(
+            self, first=first, samples=self.samples[kept], missing=self.missing[kept], clipped=self.clipped[kept]
+        )
+
+
+def summed(parts: Sequence[Part], powers: Sequence[Floats]) -> Floats:
+    """The sum over the components on the shared axis, which turning the sensor does not change.
+
+    Where a component was not recorded, the mean of the others stands in for it.
+    """
+    total, count = np.zeros((2, max(part.span.stop for part in parts)))
+    for part, power in zip(parts, powers, strict=True):
+        total[part.span] += power
+        count[part.span] += 1
+    return np.asarray(total * (len(parts) / np.maximum(count, 1)))
+
+
+def sisters(record: Record) -> list[dict[int, Part]]:
+    """The record's channels by their index, in the sets that can be corrected together.
+
+    A table may hold many sensors, so only a pair of horizontals and one vertical count as sisters.
+    """
+    channels = record.channels
+    level = [at for at, channel in enumerate(channels) if channel.orientation.horizontal]
+    upright = [at for at, channel in enumerate(channels) if channel.orientation.vertical]
+    if len(upright) > 1 or (len(level) > 1 and record.horizontal_pair() is None):
+        level = []
+        upright = []
+    candidates = [level + upright, level, *([at, *upright] for at in level)]
+    joined = next(filter(None, (_aligned(channels, members) for members in candidates)), {})
+    alone = [{at: Part.of(channel)} for at, channel in enumerate(channels) if at not in joined]
+    return [joined, *alone] if joined else alone
+
+
+def _aligned(channels: Sequence[Channel], members: list[int]) -> dict[int, Part] | None:
+    chosen = [channels[at] for at in members]
+    if len(chosen) < 2 or (spans := common_axis(chosen)) is None:
+        return None
+    starts, stops = spans
+    overlapping = stops.min() - starts.max() >= LEAST_SHARED * stops.max()
+    if not overlapping or max(np.ptp(starts), np.ptp(stops)) > FURTHEST_END * chosen[0].rate:
+        return None
+    parts = {at: Part.of(channels[at], int(start)) for at, start in zip(members, starts, strict=True)}
+    sizes = [np.std(np.diff(part.scaled)) for part in parts.values()]
+    return parts if max(sizes) < LARGEST_RATIO * min(sizes) else None

@@ -1,0 +1,157 @@
+"""Finding samples that are not measurements: gaps, fill values, spikes and clipping."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from kalmotion.core.arrays import Floats, Mask, by_block, runs
+from kalmotion.core.errors import Flag, in_words
+from kalmotion.domain.record import Channel
+
+MOST_INTERVALS = 200  # in one flag
+LEAST_FILL = 10  # equal samples in a row
+FROZEN_SECONDS = 0.25
+LIVELY = 20  # quanta from one sample to the next: such a signal does not stand still by chance
+SPIKE_RATIO = 8.0  # in curvature, over the second on either side. Real peaks, however sharp, have a coda
+SPIKE_BLOCK, SPIKE_GUARD = 4, 3  # samples in a block, and blocks on either side that a burst may fill
+LEAST_SPIKE = 0.2  # of the peak of the rest; smaller ones are knocks at the site as often as not, and change nothing
+CROWDING = 3.0  # samples in the top 3% of the range, over those in the 12% below; round peaks give 0.8
+
+
+def inspected(channel: Channel) -> Channel:
+    """With what is not a measurement made missing, and flags that say where."""
+    channel = _without_filled_tail(channel)
+    samples, rate = channel.samples.copy(), channel.rate
+    steps = np.abs(np.diff(samples))
+    quantum = float(np.min(steps, where=steps > 0, initial=np.nanmax(np.abs(samples))))
+    filled = _fill_values(samples, steps, rate, quantum)
+    if np.mean(filled | np.isnan(samples)) < 0.5:  # or else it is a signal that stands still, such as a square wave
+        samples[filled] = np.nan
+    gaps = np.isnan(samples)
+    spikes = _spikes(samples, rate, quantum) & ~gaps
+    samples[spikes] = np.nan
+    clipped = _clipped(samples, rate, quantum)
+    flags = [
+        _flag("gap", gaps, rate, "Samples are missing at {}. They were bridged, and a peak among them is lost."),
+        _flag("spike", spikes, rate, "Spikes at {} are not ground motion. They were taken as missing samples."),
+        _flag(
+            "clipped", clipped, rate, "The recorder clipped at {}. PGA is a lower bound, and spectra may be too low."
+        ),
+    ]
+    flagged = channel.flags + tuple(filter(None, flags))
+    removed = np.where(spikes, channel.samples, np.nan) if spikes.any() else None
+    return replace(channel, samples=samples, clipped=clipped if clipped.any() else None, spikes=removed, flags=flagged)
+
+
+def _without_filled_tail(channel: Channel) -> Channel:
+    """Programs pad a record that broke off. A made-up pulse, which leaves a constant and meets it again, is kept."""
+    samples = channel.samples
+    size = samples.size - int(np.argmax(samples[::-1] != samples[-1]))
+    if samples.size - size < max(LEAST_FILL, FROZEN_SECONDS * channel.rate) or size < 64:
+        return channel
+    steps = np.abs(np.diff(samples[: size + 1]))
+    quantum = float(np.min(steps, where=steps > 0, initial=np.inf))
+    usual = float(np.median(np.nan_to_num(steps[-31:-1])))
+    lively = usual > max(3 * quantum, 1e-4 * (np.nanmax(samples) - np.nanmin(samples)))
+    if not lively or (np.all(samples[:LEAST_FILL] == samples[-1]) and steps[-1] <= 2 * usual):
+        return channel
+    seconds = (size - 1) / channel.rate
+    message = f"After {seconds:.2f} s it holds only a constant that a program filled in. That was left out."
+    flag = Flag(code="gap", message=message, intervals=((seconds, seconds),))
+    return replace(channel, samples=samples[:size], flags=(*channel.flags, flag))
+
+
+def _flag(code: str, where: Mask, rate: float, message: str) -> Flag | None:
+    if not where.any():
+        return None
+    intervals = [(start / rate, (stop - 1) / rate) for start, stop in runs(where).tolist()]
+    if len(intervals) > MOST_INTERVALS:
+        intervals[MOST_INTERVALS - 1 :] = [(intervals[MOST_INTERVALS - 1][0], intervals[-1][1])]
+    return Flag(code=code, message=message.format(in_words(tuple(intervals))), intervals=tuple(intervals))
+
+
+def _fill_values(samples: Floats, steps: Floats, rate: float, quantum: float) -> Mask:
+    """A constant that a program put in a gap, or before or after the record."""
+    filled, flat = np.zeros(samples.size, bool), runs(steps == 0)
+    extremes = np.nanmin(samples), np.nanmax(samples)
+    lively = max(LIVELY * quantum, 1e-4 * (extremes[1] - extremes[0]))
+    for start, stop in flat[flat[:, 1] - flat[:, 0] >= LEAST_FILL - 1].tolist():
+        beside = np.r_[steps[max(0, start - 30) : max(0, start - 1)], steps[stop + 1 : stop + 30]]
+        if not (beside := beside[beside > 0]).size:
+            continue
+        usual, edges = np.median(beside), np.r_[steps[max(0, start - 1) : start], steps[stop : stop + 1]]
+        abrupt = np.all(edges > 20 * usual)
+        frozen = edges.size == 2 and usual > lively and stop - start > FROZEN_SECONDS * rate
+        if abrupt or (frozen and samples[start] not in extremes):
+            filled[start : stop + 1] = True
+    return filled
+
+
+def _spikes(samples: Floats, rate: float, quantum: float) -> Mask:
+    spikes = np.zeros(samples.size, bool)
+    # Mirrored, so that a first or last sample can be a spike too.
+    curvature = np.nan_to_num(np.abs(np.diff(np.pad(samples, 1, mode="reflect"), 2)))
+    blocks = by_block(curvature, SPIKE_BLOCK).max(axis=0)
+    reach = max(10, int(rate / SPIKE_BLOCK))
+    floor = max(3 * quantum, 1e-3 * np.quantile(blocks, 0.98))
+    # Nothing under the ratio to the blocks just beyond a burst can pass the full test.
+    near = ndimage.minimum_filter1d(blocks, 2 * SPIKE_GUARD + 3)
+    highest = ndimage.maximum_filter1d(blocks, 2 * SPIKE_GUARD + 1)
+    for at in np.flatnonzero((blocks == highest) & (blocks > SPIKE_RATIO * np.maximum(near, floor))).tolist():
+        sides = (
+            blocks[max(0, at - SPIKE_GUARD - reach) : max(0, at - SPIKE_GUARD)],
+            blocks[at + SPIKE_GUARD + 1 :][:reach],
+        )
+        level = max(floor, *(np.sort(side)[int(0.85 * (side.size - 1))] for side in sides if side.size))
+        if blocks[at] > SPIKE_RATIO * level:
+            first = max(0, at - SPIKE_GUARD) * SPIKE_BLOCK
+            around = curvature[first : (at + SPIKE_GUARD + 1) * SPIKE_BLOCK]
+            start, stop = first + np.flatnonzero(around > max(0.02 * blocks[at], 3 * level))[[0, -1]]
+            spikes[start + 1 if start else 0 : stop + (stop == samples.size - 1)] |= _is_glitch(samples, start, stop)
+    if spikes.any() and not spikes.all():
+        rest = np.where(spikes, np.nan, samples)
+        least = LEAST_SPIKE * (np.nanmax(rest) - np.nanmin(rest)) / 2
+        for start, stop in runs(spikes):
+            spikes[start:stop] = np.ptp(samples[max(0, start - 1) : stop + 1]) > least
+    return spikes
+
+
+def _is_glitch(samples: Floats, start: int, stop: int) -> bool:
+    """A step in the baseline is as abrupt as a spike, but it stays; a blow close by is too, but it rings down."""
+    burst = samples[start : stop + 1]
+    height = np.abs(burst - burst[-1])
+    if burst.size > 10 and height[burst.size // 2 :].max() < 0.5 * height[: burst.size // 4 + 1].max():
+        return False
+    return start == 0 or stop == samples.size - 1 or bool(height[0] < 0.5 * np.ptp(burst))
+
+
+def _clipped(samples: Floats, rate: float, quantum: float) -> Mask:
+    clipped, middle = np.zeros(samples.size, bool), np.nanmedian(samples[:: max(1, samples.size // 2000)])
+    for sign in (1, -1):
+        height = sign * (samples - middle)
+        top = np.nanmax(height)
+        if not top > 200 * quantum:
+            continue
+        at_top, near_top = height == top, height > 0.97 * top
+        if _flat_topped(height, at_top, quantum):
+            clipped |= at_top
+        elif near_top.sum() >= max(8, CROWDING * np.sum((height > 0.85 * top) & ~near_top)):
+            # Saturation ahead of the anti-alias filter leaves a ripple on the plateau.
+            plateaus = runs(near_top)
+            lengths = plateaus[:, 1] - plateaus[:, 0]
+            if 4 <= lengths.max() < rate and np.median(lengths) >= 2:
+                clipped |= near_top
+    return clipped
+
+
+def _flat_topped(height: Floats, at_top: Mask, quantum: float) -> bool:
+    hits = runs(at_top)
+    hits = hits[(hits[:, 0] > 0) & (hits[:, 1] < height.size)]
+    approach = np.nanmax(height) - height[hits[:, 0] - 1]
+    # A round peak that is coarsely digitised is flat too, but it is reached a quantum at a time.
+    sudden = np.maximum(approach, np.nanmax(height) - height[hits[:, 1]]) > 10 * quantum
+    long_run = np.any(sudden & (hits[:, 1] - hits[:, 0] >= 3))
+    # A noiseless sine also returns to its peak exactly, but always by the same path.
+    paths = np.unique(np.round(approach[sudden] / np.nanmax(height), 4)).size
+    return bool(long_run or (paths >= 3 and np.nanmax(height) > 2000 * quantum))

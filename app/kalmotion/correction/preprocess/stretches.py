@@ -1,0 +1,70 @@
+"""Long records, cut where the ground is quietest. Each event then gets a model of its own size."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage
+
+from kalmotion.core.arrays import Floats
+from kalmotion.correction.preprocess.parts import Part, summed
+from kalmotion.correction.series import band_power
+
+SHORTEST, LONGEST = 300, 900  # s
+OVERLAP = 30  # s past a cut, on either side; the inner half of it is blended
+CALM_BEFORE, CALM_AFTER = 120, 60  # s around a cut: long periods go on after the shaking has died down
+
+
+@dataclass(frozen=True)
+class StretchBounds:
+    """In samples: `whole` is what is fitted, and `own` the part of that between the cuts."""
+
+    whole: slice
+    own: slice
+
+    @property
+    def inner(self) -> slice:
+        """`own`, counted from the start of `whole`."""
+        return slice(self.own.start - self.whole.start, self.own.stop - self.whole.start)
+
+    def of(self, part: Part) -> "StretchBounds":
+        """The same window, counted in one component's own samples."""
+        return StretchBounds(part.own(self.whole), part.own(self.own))
+
+
+def cut(parts: Sequence[Part]) -> list[StretchBounds]:
+    rate = parts[0].channel.rate
+    size = max(part.span.stop for part in parts)
+    second = round(rate)
+    cuts = [0]
+    if size > LONGEST * second:
+        power = summed(parts, [band_power(part.scaled, rate, 0.1) for part in parts])
+        power = power[: size // second * second].reshape(-1, second).mean(axis=1)
+        width = CALM_BEFORE + CALM_AFTER
+        unrest = ndimage.uniform_filter1d(np.sqrt(power), width, origin=(CALM_BEFORE - CALM_AFTER) // 2)
+        while power.size - cuts[-1] > LONGEST:
+            first = cuts[-1] + SHORTEST
+            window = unrest[first : min(cuts[-1] + LONGEST, power.size - SHORTEST // 2)]
+            calm = np.flatnonzero(window <= 1.1 * window.min())
+            cuts.append(first + int(calm[0]))
+    edges = [*(at * second for at in cuts), size]
+    overlap = OVERLAP * second
+    return [StretchBounds(slice(max(0, a - overlap), min(size, b + overlap)), slice(a, b)) for a, b in pairwise(edges)]
+
+
+def blend_weights(window: StretchBounds, rate: float) -> Floats:
+    """A stretch's share of each of its samples, and the first two derivatives of that in time."""
+    width = OVERLAP * round(rate)
+    index = np.arange(window.whole.start, window.whole.stop)
+    weights = np.zeros((3, index.size))
+    weights[0] = 1
+    for edge, end, sign in ((window.own.start, window.whole.start, 1), (window.own.stop, window.whole.stop, -1)):
+        if edge != end:
+            rise = 0.5 + sign * (index - edge) / width
+            fading = np.flatnonzero(rise < 1)
+            phase = 2 * np.pi * np.maximum(rise[fading], 0)
+            weights[0, fading] += (phase - np.sin(phase)) / (2 * np.pi) - 1
+            weights[1, fading] += (1 - np.cos(phase)) * sign * rate / width
+            weights[2, fading] += np.sin(phase) * 2 * np.pi * (rate / width) ** 2
+    return weights

@@ -1,0 +1,83 @@
+"""When a sensor shakes. Its components share all of this, and it does not depend on how the sensor is turned."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kalmotion.core.arrays import Floats
+from kalmotion.correction.preprocess.onset import LEAST_QUIET, find_onset
+from kalmotion.correction.preprocess.parts import Part, summed
+from kalmotion.correction.series import band_power, running_mean
+
+LONG_QUIET = 10.0  # s
+NOT_CALM = 4.0, 50.0  # the power of a short start, and of a long one, over that of the end
+STEADY_RANGE = 6.0  # highest over lowest running power, in a record that holds no event
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Positions are samples of the shared axis."""
+
+    rate: float
+    onset: int | None  # None unless the ground was calm before it
+    quiet_start: bool
+    steady: bool  # the power neither rises nor falls: noise alone, or unbroken shaking
+    event: slice  # holds nearly all of the shaking
+    calmest: slice
+    strength: Floats  # (m/s²)²: the squared length of the acceleration vector above 1 Hz
+    powers: tuple[Floats, ...]  # (m/s²)²: of each component above 0.2 Hz, on its own axis
+
+    @property
+    def quiet(self) -> slice:
+        """Before the onset, or else all of the record."""
+        return slice(0, int(self.onset - 0.5 * self.rate) if self.onset and self.quiet_start else self.strength.size)
+
+
+def find_timeline(parts: Sequence[Part]) -> Timeline:
+    rate = parts[0].channel.rate
+    powers = tuple(band_power(part.scaled, rate, 0.2) for part in parts)
+    strength = summed(parts, [band_power(part.scaled, rate, 1.0) for part in parts])
+    # A quiet start that is rounded to one value has no power, and its first flicker would pass for the onset.
+    rounding = sum(part.quantum**2 / 12 for part in parts) * min(1.0, 40 / rate)
+    power = np.maximum(summed(parts, powers), rounding)
+    onset = find_onset(
+        np.maximum(summed(parts, [band_power(part.scaled, rate, 0.5) for part in parts]), rounding), rate
+    )
+    rises = onset is not None
+    if onset is not None and not _calm_before(np.maximum(strength, rounding), rate, onset):
+        onset = None
+    quiet_start = onset is not None and onset > LEAST_QUIET * rate
+
+    slow_power = slowly_varying(power, rate)
+    steady = not rises and bool(slow_power.max() < STEADY_RANGE * slow_power.min())
+    background = float(power[: int(onset - 0.5 * rate)].mean()) if onset and quiet_start else 0.0
+    event = _event(excess_power(power, rate, background), rate)
+    return Timeline(rate, onset, quiet_start, steady, event, _calmest(power, rate), strength, powers)
+
+
+def slowly_varying(power: Floats, rate: float) -> Floats:
+    return running_mean(power, max(min(5 * rate, power.size / 8), 16))
+
+
+def excess_power(power: Floats, rate: float, background: float) -> Floats:
+    return np.maximum(running_mean(power, 2 * rate) - 2 * background, 0) + 1e-9 * float(power.mean()) + 1e-300
+
+
+def _calm_before(strength: Floats, rate: float, onset: int) -> bool:
+    """A record that starts late has a rise too: from the P wave to the S wave, or from one burst to a stronger one."""
+    allowed = np.interp(onset / rate, [LONG_QUIET, 2 * LONG_QUIET], NOT_CALM)
+    return bool(np.median(strength[:onset]) < allowed * np.median(strength[-min(onset, int(LONG_QUIET * rate)) :]))
+
+
+def _event(excess: Floats, rate: float) -> slice:
+    first, last = np.searchsorted(np.cumsum(excess) / excess.sum(), [0.01, 0.9])
+    duration = max(last - first, 5 * rate)
+    return slice(int(max(0, first - 0.5 * duration)), int(min(excess.size, last + 1.5 * duration)))
+
+
+def _calmest(power: Floats, rate: float) -> slice:
+    width = int(min(power.size / 4, 10 * rate))
+    total = np.cumsum(power)
+    start = int(np.argmin(total[width:] - total[:-width]))
+    return slice(start, start + width)

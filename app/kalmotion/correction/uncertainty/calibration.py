@@ -1,0 +1,31 @@
+"""Errors that leave no trace in a record: gain, cross-axis pick-up, timing and rocking. They widen every band."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from kalmotion.correction import tuning
+from kalmotion.correction.motion import GroundMotion, Uncertain
+from kalmotion.correction.preprocess.parts import Part, summed
+
+
+def with_calibration_errors(
+    parts: Sequence[Part], motions: Sequence[GroundMotion], watched: Sequence[bool]
+) -> list[GroundMotion]:
+    """Adds (gain d)² + (cross-axis |d|)² + (timing v)², where |d| is the length of the displacement vector."""
+    squared_length = summed(parts, [motion.series.displacement**2 for motion in motions])
+    squared_offset = sum(motion.lasting.offset.value**2 for motion in motions if motion.lasting)
+    widened = []
+    for part, motion, measured in zip(parts, motions, watched, strict=True):
+        series, lasting = motion.series, motion.lasting
+        assert lasting is not None
+        assert motion.displacement_std is not None
+        variance = motion.displacement_std**2 + (tuning.TIMING_ERROR * series.velocity) ** 2
+        if not measured:
+            cross_axis_variance = tuning.CROSS_AXIS**2 * squared_length[part.span]
+            variance += (tuning.GAIN_ERROR * series.displacement) ** 2 + cross_axis_variance
+            unseen = (tuning.GAIN_ERROR * lasting.offset.value) ** 2 + tuning.CROSS_AXIS**2 * squared_offset
+            lasting = replace(lasting, offset=lasting.offset + Uncertain(0, unseen))
+        widened.append(replace(motion, displacement_std=np.sqrt(variance), lasting=lasting))
+    return widened

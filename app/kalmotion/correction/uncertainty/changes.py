@@ -1,0 +1,68 @@
+"""What the correction changed that the user must be told of."""
+
+import numpy as np
+from scipy import signal
+
+from kalmotion.core.arrays import Floats, runs
+from kalmotion.core.errors import Flag, in_words
+from kalmotion.correction.fit.stretch import ComponentEstimate
+from kalmotion.correction.uncertainty.oscillator import grid_periods, response
+
+SHRUNK = 0.9  # of the uncorrected record's 5%-damped response
+LARGE_CHANGE = 0.1  # of PGV
+PLAIN_CORNER = 0.05  # cycles in a step: 0.05 Hz for a large event, as a conventional filter would have
+
+
+def longest_untouched_period(estimate: ComponentEstimate, longest: float) -> float:
+    """Up to `longest` (s), where the correction first takes a tenth off the record's own response spectrum."""
+    grid = estimate.errors.grid
+    rows = np.array([grid.averaged(estimate.series.acceleration), grid.averaged(estimate.survey.record.acceleration)])
+    periods = grid_periods(grid.step, longest, 6)
+    before = 1.0
+    for at, period in enumerate(periods):
+        corrected, uncorrected = np.abs(response(rows, grid.step, period, 0.05)).max(axis=1)
+        kept = corrected / (uncorrected + 1e-300)
+        if kept < SHRUNK:
+            return min(longest, float(np.interp(SHRUNK, [kept, before], [period, periods[max(at - 1, 0)]])))
+        before = kept
+    return longest
+
+
+def disturbance_flag(estimate: ComponentEstimate, start: float) -> Flag | None:
+    """Where a plain high-pass of the disturbance, or its jolt, would change PGV. The stretch begins at `start` (s)."""
+    grid = estimate.errors.grid
+    velocity = estimate.series.velocity
+    lead = round(5 / PLAIN_CORNER)
+    padded = np.pad(estimate.disturbance, lead, mode="edge")
+    forward = signal.sosfilt(_PLAIN_FILTER, padded - padded[0])
+    passed = signal.sosfilt(_PLAIN_FILTER, forward[::-1])[::-1]
+    added = (np.cumsum(passed) - passed / 2)[lead:-lead] * grid.step
+    pgv = np.abs(velocity).max()
+    strength = np.abs(passed[lead:-lead])
+    # The high-pass spreads a jolt over both sides of its time, which can leave PGV as it was by chance.
+    jolted = estimate.jolt * np.cumsum(strength**2) / (strength @ strength + 1e-300)
+    large = [each for each in (added, jolted) if np.abs(each).max() > LARGE_CHANGE * pgv]
+    peaks = [np.abs(velocity + grid.at_samples(each)).max() for each in large]
+    with_it = max(peaks, key=lambda peak: abs(peak - pgv), default=pgv)
+    if abs(with_it - pgv) <= LARGE_CHANGE * pgv:
+        return None
+    first, stop = runs(strength > 0.5 * strength.max()).T
+    edges = np.column_stack([grid.time[first] - grid.step / 2, grid.time[stop - 1] + grid.step / 2])
+    intervals = tuple(map(tuple, (start + np.clip(edges, 0, grid.samples / grid.rate)).tolist()))
+    message = (
+        f"A disturbance of the sensor at {in_words(intervals)} was taken out. PGV is {pgv:.3g} m/s without it, and "
+        f"would be {with_it:.3g} m/s if it were ground motion. Look at the raw velocity there."
+    )
+    return Flag(code="disturbance_removed", message=message, intervals=intervals)
+
+
+def burst_flag(intervals: Floats, velocity: float) -> Flag:
+    """`intervals` are in seconds, and `velocity` is what the bursts added in all, m/s."""
+    times = tuple(map(tuple, intervals.tolist()))
+    message = (
+        f"One-sided bursts at {in_words(times)} are not ground motion. Their sum, {velocity:.2g} m/s, was taken out."
+    )
+    return Flag(code="burst", message=message, intervals=times)
+
+
+_PLAIN_FILTER = signal.butter(4, PLAIN_CORNER, "high", fs=1, output="sos")

@@ -1,0 +1,40 @@
+"""Flags for what the first look at a record shows."""
+
+from kalmotion.core.errors import Flag
+from kalmotion.correction.preprocess.channel import Survey
+from kalmotion.correction.preprocess.deconvolution import highest_restored_frequency
+from kalmotion.domain.record import Channel
+
+LEAST_SIGNAL = 4.0  # over the noise, in amplitude
+LEAST_STEADY_SIGNAL = 30.0
+FAINT = 0.05  # m/s²: below it, sharp peaks in a steady spectrum are more often machinery than a shaking table
+STRONGEST_KNOWN = 60.0  # m/s²: half as much again as any ground motion on record
+
+
+def survey_flags(channel: Channel, first: Survey, strongest: Survey, last: Survey) -> tuple[Flag, ...]:
+    """A long record has a survey for each stretch; a short one has one for all three."""
+    flags = []
+    seconds = channel.samples.size / channel.rate
+    if drowned := _drowned(strongest):
+        message = "No event stands well above the noise, so the measures describe noise as much as ground motion."
+        flags.append(Flag(code="low_snr", message=message))
+    if not first.quiet_start and not _drowned(first) and not drowned:
+        message = "The record starts during the shaking. The noise is not measured, and long periods are less certain."
+        flags.append(Flag(code="no_pre_event", message=message, intervals=((0, min(3, seconds)),)))
+    if last.ends_during_shaking and not _drowned(last) and not drowned:
+        message = "The record ends during the shaking. Durations, energy and perhaps the peaks are lower bounds."
+        flags.append(Flag(code="ends_during_shaking", message=message, intervals=((max(0, seconds - 3), seconds),)))
+    if limit := highest_restored_frequency(channel.instrument, channel.rate):
+        message = f"The instrument barely responds above {limit:.3g} Hz, so faster motion is missing from the result."
+        flags.append(Flag(code="band_limited", message=message))
+    if (peak := float(abs(strongest.record.flattened).max())) > STRONGEST_KNOWN:
+        message = f"A peak of {peak:.3g} m/s² is far beyond any recorded ground motion. Check units and response."
+        flags.append(Flag(code="implausible_amplitude", message=message))
+    return tuple(flags)
+
+
+def _drowned(survey: Survey) -> bool:
+    if survey.steady:
+        faint = abs(survey.record.flattened).max() < FAINT
+        return survey.signal_to_noise < LEAST_STEADY_SIGNAL * (10 if faint else 1)
+    return survey.rise < LEAST_SIGNAL or (survey.quiet_start and survey.signal_to_noise < LEAST_SIGNAL)

@@ -1,0 +1,32 @@
+"""The longest period at which the signal dominates."""
+
+import numpy as np
+
+from kalmotion.core.arrays import Floats
+from kalmotion.correction.preprocess.noise import Bands, Noise
+
+LEAST_RATIO = 3.0  # signal over noise, in amplitude
+STEP_TIMING = 1.0  # s: about how well a step in the baseline can be placed
+
+
+def usable_period(
+    event: Floats, rate: float, noise: Noise, baseline_step: float, *, placed: bool = True
+) -> float | None:
+    """Going down from the best frequency, where the acceleration of the `event` sinks to three times the noise.
+
+    Of a baseline step that has been `placed` and taken out, only the uncertainty of its time is left as noise.
+    """
+    bands = Bands.of(event, rate, 0.2)
+    seconds = event.size / rate
+    of_step = 2 / seconds * (baseline_step * (STEP_TIMING if placed else 1 / (2 * np.pi * bands.frequency))) ** 2
+    ratio = np.log(bands.density / (noise.density(bands.frequency) + of_step))
+    # A low band holds few frequency bins, so one alone is often low by chance.
+    margin = np.convolve(np.pad(ratio, 1, mode="edge"), [0.25, 0.5, 0.25], "valid") - 2 * np.log(LEAST_RATIO)
+    best = int(np.argmax(margin))
+    if margin[best] <= 0:
+        return None
+    below = np.flatnonzero(margin[:best] <= 0)
+    if not below.size:
+        return min(float(1 / bands.frequency[0]), seconds)
+    around = slice(below[-1], below[-1] + 2)
+    return min(float(np.exp(-np.interp(0, margin[around], np.log(bands.frequency[around])))), seconds)

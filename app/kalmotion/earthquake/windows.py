@@ -1,0 +1,98 @@
+"""The part of a record that belongs to one earthquake."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from kalmotion.domain.place import Origin, Window
+from kalmotion.domain.record import LEAST_SAMPLES, Channel, Record
+from kalmotion.earthquake.shocks import Shock, several_shocks, shocks
+
+FASTEST, SHEAR, SLOWEST = 8500.0, 3000.0, 2000.0  # m/s: no P wave is faster, and the others are crustal speeds
+QUIET_START, QUIET_END = 60.0, 120.0  # s, on which the correction measures the noise and the baseline
+UNKNOWN_DISTANCE, UNKNOWN_MAGNITUDE = 300e3, 7.5  # large ones, so that nothing is lost
+SLACK = 10.0  # s, for errors of the origin and of the clock
+MARGIN = 2.0  # s that are left out beside another shock
+
+
+def request_window(origin: Origin, epicentral: float | None) -> tuple[datetime, datetime]:
+    """All that the earthquake can have shaken at this distance (m), with a quiet start and end."""
+    assert origin.time is not None
+    start = (epicentral or 0) / FASTEST - QUIET_START
+    end = _path(origin, epicentral) / SLOWEST + 2 * _source_seconds(origin) + QUIET_END
+    return origin.time + timedelta(seconds=start), origin.time + timedelta(seconds=end)
+
+
+def cut_to_event(record: Record, epicentral: float | None) -> Record:
+    """Without the shocks before and after its earthquake, or with a flag where they cannot be told from it.
+
+    An origin that was sent is trusted. One from a header may be cut to the minute, and the recorder's clock may be
+    wrong, so it is followed only if the strongest shaking comes when it should.
+    """
+    first, origin, found = record.channels[0], record.origin, shocks(record.channels)
+    if origin and origin.time and first.start_time and record.to_be_cut:
+        began = (origin.time - first.start_time).total_seconds()
+        to_the_minute = not record.origin_sent and origin.time.second == origin.time.microsecond == 0
+        arrival = began + (epicentral or 0) / FASTEST - SLACK
+        over = began + 60 * to_the_minute + _path(origin, epicentral) / SHEAR + 1.5 * _source_seconds(origin) + SLACK
+        own = [each for each in found if each.peak >= arrival and each.start <= over]
+        if own and (record.origin_sent or max(found, key=lambda each: each.energy) in own):
+            start, end = _between_others(found, own, arrival)
+            record, found = _cut(record, start, end), []
+        if record.origin_sent or record.channels[0] is not first:
+            record = replace(record, window=_window(record))
+    flagged = (replace(each, flags=each.flags + several_shocks(each, first, found)) for each in record.channels)
+    return replace(record, channels=tuple(flagged))
+
+
+def _source_seconds(origin: Origin) -> float:
+    """How long a rupture lasts: 5 s at magnitude 6, and 160 s at 9. It grows as the cube root of the moment."""
+    return float(5 * 10 ** (((origin.magnitude or UNKNOWN_MAGNITUDE) - 6) / 2))
+
+
+def _path(origin: Origin, epicentral: float | None) -> float:
+    return float(np.hypot(UNKNOWN_DISTANCE if epicentral is None else epicentral, origin.depth or 0))
+
+
+def _between_others(found: list[Shock], own: list[Shock], arrival: float) -> tuple[float, float]:
+    """After an earlier shock, the later half of the time before the arrival is the quietest that there is."""
+    earlier, later = found[: found.index(own[0])], found[found.index(own[-1]) + 1 :]
+    start = (earlier[-1].peak + min(own[0].start, arrival + SLACK)) / 2 if earlier else -np.inf
+    return start, later[0].start - MARGIN if later else np.inf
+
+
+def _cut(record: Record, start: float, end: float) -> Record:
+    """The bounds are in seconds after the first channel's start."""
+    if (start, end) == (-np.inf, np.inf):
+        return record
+    leads = [channel.seconds_after(record.channels[0]) for channel in record.channels]
+    return replace(
+        record,
+        channels=tuple(
+            _part(each, start - lead, end - lead) for each, lead in zip(record.channels, leads, strict=True)
+        ),
+    )
+
+
+def _part(channel: Channel, start: float, end: float) -> Channel:
+    first, stop = np.clip(np.rint(np.array([start, end]) * channel.rate), 0, channel.samples.size).astype(int).tolist()
+    held = first + np.flatnonzero(np.isfinite(channel.samples[first:stop]))
+    if held.size < LEAST_SAMPLES or np.ptp(channel.samples[held]) == 0 or channel.start_time is None:
+        return channel
+    shift = held[0] / channel.rate
+    flags = tuple(
+        flag.model_copy(
+            update={"intervals": tuple((max(0, a - shift), b - shift) for a, b in flag.intervals if b >= shift)}
+        )
+        for flag in channel.flags
+    )
+    start_time = channel.start_time + timedelta(seconds=shift)
+    return replace(channel, start_time=start_time, samples=channel.samples[held[0] : held[-1] + 1], flags=flags)
+
+
+def _window(record: Record) -> Window:
+    dated = [(each.start_time, (each.samples.size - 1) / each.rate) for each in record.channels if each.start_time]
+    return Window(
+        start=min(start for start, _ in dated), end=max(start + timedelta(seconds=seconds) for start, seconds in dated)
+    )

@@ -1,1 +1,0 @@
-"""An earthquake beside its records: distances, windows and the map."""

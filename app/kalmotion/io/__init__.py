@@ -1,0 +1,1 @@
+"""From bytes to records: parsing, then index, planning and reading."""

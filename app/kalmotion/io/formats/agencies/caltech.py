@@ -1,0 +1,45 @@
+"""The layout of Caltech's volumes I and II, from which CSMIP's, USC's and BHRC's descend."""
+
+import re
+
+from kalmotion.core.units import Unit
+from kalmotion.instruments.instrument import Instrument
+from kalmotion.io.contents import ReadContext, Upload
+from kalmotion.io.formats.agencies import fields, film
+from kalmotion.io.formats.agencies.fields import NUMBER
+from kalmotion.io.sampling import simplest_rate
+
+NUMERIC_HEADER_LINES = 14  # 100 integers and 50 reals
+PAIR_COLUMNS = (10, 7)
+EVEN_SAMPLES = re.compile(
+    rf"(?im)^ *(\d+) points of acc(?:el)? data equally spaced at *({NUMBER}) *sec\W+"
+    r"(?:in units(?: of)?|units:|in) *([^\s()]+)(.*)"
+)
+
+
+def pendulum(header: str) -> Instrument | None:
+    found = re.search(rf"(?i)Instr Period *= *({NUMBER}) *sec,? *Damping *= *({NUMBER})", header)
+    period, damping = map(float, found.groups()) if found else (0.0, 0.0)
+    return fields.header_instrument(period and 1 / period, damping)
+
+
+def stated_count(header: str) -> int:
+    return int(fields.field(r"No\. of Points *= *(\d+)", header, "the number of samples")[1])
+
+
+def stated_unit(header: str) -> Unit:
+    return fields.stated_unit(fields.field(r"are sec(?:onds)? and +(\S+)", header, "the unit")[1])
+
+
+def even_samples(block: str, width: int, upload: Upload, context: ReadContext) -> tuple[film.FilmSeries, Unit]:
+    """Those that follow a line such as "2000 points of accel data equally spaced at .020 sec"."""
+    line = fields.field(EVEN_SAMPLES.pattern, block, "the number and spacing of the samples")
+    columns = fields.fortran_columns(line[4]) if re.search(r"\(\d", line[4]) else (8, width)
+    samples, flags = fields.samples_in(upload, context, fields.lines_after(line), int(line[1]), columns)
+    return film.FilmSeries(samples, simplest_rate(float(line[2]), 1e-6), 0.0, flags), fields.stated_unit(line[3])
+
+
+def paired_samples(lines: list[str], header: str, upload: Upload, context: ReadContext) -> film.FilmSeries:
+    pairs, flags = fields.samples_in(upload, context, lines, 2 * stated_count(header), PAIR_COLUMNS)
+    series = film.from_pairs(pairs, header, upload, context)
+    return series._replace(flags=flags + series.flags)

@@ -1,0 +1,77 @@
+"""SEED ids for channels that have only a direction or a number."""
+
+import re
+from typing import NamedTuple
+
+from kalmotion.domain.record import EAST, NORTH, Orientation
+from kalmotion.io.contents import seed_names
+
+_SECOND_HORIZONTAL = re.compile(r"(?i)H2|Y|T.*")
+
+
+class Names(NamedTuple):
+    id: str
+    sensor: str
+    aliases: tuple[str, ...] = ()
+
+
+class Position(NamedTuple):
+    """Of a channel in a station that may be a whole building or dam."""
+
+    at_station: int  # its number there
+    in_recorder: int
+    station_channels: int
+    recorder_channels: int
+    recorder: str  # its serial number
+    place: str  # such as "Roof: north wall"
+
+
+def channel_names(
+    network: str, station: str, pointing: Orientation, location: str = "", label: str = ""
+) -> tuple[str, str]:
+    """The channel's id and its sensor's. `label`, such as H2 or L, tells apart horizontals without an azimuth."""
+    letter = "Z" if pointing.vertical else {NORTH: "N", EAST: "E"}.get(pointing, "X")
+    if letter == "X" and pointing.azimuth is not None:
+        letter = "1" if pointing.azimuth % 180 < 90 else "2"
+    elif letter == "X" and pointing.horizontal and label:
+        letter = "2" if _SECOND_HORIZONTAL.fullmatch(label.strip()) else "1"
+    return seed_names(network, station, location, f"HN{letter}")
+
+
+def array_names(network: str, station: str, pointing: Orientation, label: str, position: Position | None) -> Names:
+    """In a structure the station's own channel number is the location code, and a sensor is known by its place."""
+    if position is None or (max(position.at_station, position.station_channels) <= 3 and pointing.dip is not None):
+        return Names(*channel_names(network, station, pointing, label=label), _spellings(position))
+    name, sensor = channel_names(network, station, pointing, f"{position.at_station:02d}")
+    if position.place:
+        sensor = f"{network}.{station} {position.place}"
+    elif position.recorder_channels == 3 and pointing.dip is not None:
+        sensor = f"{network}.{station} recorder {position.recorder}".strip()
+    by_recorder = channel_names(network, station, pointing, f"{position.in_recorder:02d}")[0]  # as 0.2.0 named it
+    return Names(name, sensor, (*_spellings(position), by_recorder))
+
+
+def position_in(header: str) -> Position | None:
+    """From the lines of a COSMOS or CSMIP header."""
+    if not (number := re.search(r"(?im)^(?:Sta )?Chan +(\d+):", header)):
+        return None
+    own = re.search(r"(?i)\(Sta Chn: *(\d+)", header) or number
+    counts = re.search(r"(?i)(\d+|\?) +Chns of +(\d+) at Sta", header)
+    serial = re.search(r"(?i)s/n +(\w+)", header)
+    place = re.search(r"(?i)Location: *(\S.*\S)", header)
+    return Position(
+        at_station=int(own[1]),
+        in_recorder=int(number[1]),
+        station_channels=int(counts[2]) if counts else 0,
+        recorder_channels=int(counts[1].replace("?", "0")) if counts else 0,
+        recorder=serial[1] if serial else "",
+        place=place[1] if place else "",
+    )
+
+
+def _spellings(position: Position | None) -> tuple[str, ...]:
+    """How a setup may name it."""
+    if position is None:
+        return ()
+    number = position.at_station
+    return f"{number}", f"{number:02d}", f"chan {number}", f"chan{number:03d}"

@@ -1,0 +1,129 @@
+"""Finding a channel's metadata by its full id and its time."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import Flag, InputError, shorten
+from kalmotion.core.units import Unit, parse_unit
+from kalmotion.domain.place import Station
+from kalmotion.domain.record import UNKNOWN, Orientation
+from kalmotion.instruments.instrument import Instrument
+from kalmotion.instruments.stated import instrument_from
+from kalmotion.io.contents import ANY, Epoch, Waveform, anywhere, station_code
+
+SAME_SENSITIVITY = 0.01
+
+
+class Metadata:
+    def __init__(self, epochs: Iterable[Epoch]) -> None:
+        self._by_sensor: dict[str, list[Epoch]] = defaultdict(list)
+        self._by_station: dict[str, list[Epoch]] = defaultdict(list)
+        for epoch in epochs:
+            self._by_sensor[epoch.id[:-1]].append(epoch)
+            self._by_station[station_code(epoch.id)].append(epoch)
+
+    def lists(self, waveform: Waveform) -> bool:
+        return bool(self._listed(waveform.id))
+
+    def covers(self, waveform: Waveform) -> bool:
+        return any(epoch.response for epoch in self._current(waveform))
+
+    def orientation(self, waveform: Waveform) -> Orientation | None:
+        stated = {epoch.orientation for epoch in self._current(waveform)} - {UNKNOWN}
+        return stated.pop() if len(stated) == 1 else None
+
+    def sisters_orientations(self, waveform: Waveform) -> dict[str, Orientation]:
+        return {epoch.id: epoch.orientation for epoch in self._sisters(waveform)}
+
+    def station(self, waveform: Waveform) -> Station | None:
+        """The channel's own place, or else that of its station."""
+        network = waveform.id.partition(".")[0]
+        beside = [
+            each for each in self._by_station.get(station_code(waveform.id), []) if each.id.startswith(f"{network}.")
+        ]
+        epochs = [*self._current(waveform), *(each for each in beside if _holds(each, waveform.start_time))]
+        return next((epoch.station for epoch in epochs if epoch.station), None)
+
+    def input_unit(self, waveform: Waveform) -> Unit | None:
+        return next((parse_unit(each.response.input_unit) for each in self._current(waveform) if each.response), None)
+
+    def gain_changes(self, waveform: Waveform, first: Instrument) -> tuple[float | Floats, tuple[Flag, ...]]:
+        """What brings the samples of later epochs to the scale of the `first` instrument."""
+        if (start := waveform.start_time) is None:
+            return 1.0, ()
+        size, gains, flags = waveform.samples.size, None, []
+        later = [epoch for epoch in self._listed(waveform.id) if epoch.start and epoch.start > start and epoch.response]
+        sensitivity = first.sensitivity
+        for time in sorted({epoch.start for epoch in later if epoch.start}):
+            if (at := math.ceil((time - start).total_seconds() * waveform.rate - 1e-6)) >= size:
+                break
+            instrument, _ = self.instrument(replace(waveform, start_time=time))
+            if instrument.passes_dc != first.passes_dc or instrument.output_unit != first.output_unit:
+                detail = f"Its sensor changes at {time:%Y-%m-%d %H:%M:%S}. Choose either side with `start` or `end`."
+                raise InputError("no_response", detail)
+            if abs(instrument.sensitivity / sensitivity - 1) > 1e-6:
+                sensitivity = instrument.sensitivity
+                gains = np.ones(size) if gains is None else gains
+                seconds = at / waveform.rate
+                gains[at:] = first.sensitivity / sensitivity
+                message = f"Its gain changes to {sensitivity:.6g} at {seconds:.2f} s, which was allowed for."
+                flags.append(Flag(code="metadata", message=message, intervals=((seconds, seconds),)))
+        return 1.0 if gains is None else gains, tuple(flags)
+
+    def instrument(self, waveform: Waveform) -> tuple[Instrument, tuple[Flag, ...]]:
+        sisters = [epoch.response for epoch in self._sisters(waveform) if epoch.response]
+        current = self._current(waveform)
+        found = [instrument_from(e.response, f"Response from {e.source}", sisters) for e in current if e.response]
+        if not found:
+            raise InputError("no_response", self._why_none(waveform))
+        first, flags = found[0]
+        for other, _ in found[1:]:
+            if abs(other.sensitivity / first.sensitivity - 1) > SAME_SENSITIVITY or other.passes_dc != first.passes_dc:
+                both = " and ".join(f"{one.sensitivity:.6g} ({one.name})" for one in (first, other))
+                detail = f"Two responses cover it and they conflict, with the sensitivities {both}. Send the right one."
+                raise InputError("no_response", detail)
+        if current[0].id not in (waveform.id, anywhere(waveform.id)):
+            named = "names no channel" if current[0].id == ANY else f"is for {current[0].id}"
+            flags += (Flag(code="metadata", message=f"{current[0].source} {named}, and was taken to be this one's."),)
+        return first, flags
+
+    def _listed(self, channel_id: str) -> list[Epoch]:
+        for name in (channel_id, anywhere(channel_id), ANY):
+            if epochs := [epoch for epoch in self._by_sensor.get(name[:-1], []) if epoch.id == name]:
+                return epochs
+        return self._alike(channel_id) if channel_id.startswith(".") else []
+
+    def _alike(self, channel_id: str) -> list[Epoch]:
+        """A recorder's own file names no network. Its station and its last letter may still fit only one channel."""
+        of_station = self._by_station.get(station_code(channel_id), [])
+        alike = [each for each in of_station if each.id[-1] == channel_id[-1] and each.id[-2] in "NLG"]
+        return alike if len({each.id for each in alike}) == 1 else []
+
+    def _current(self, waveform: Waveform) -> list[Epoch]:
+        return [epoch for epoch in self._listed(waveform.id) if _holds(epoch, waveform.start_time)]
+
+    def _sisters(self, waveform: Waveform) -> list[Epoch]:
+        of_sensor = self._by_sensor.get(waveform.id[:-1], [])
+        return [epoch for epoch in of_sensor if epoch.id != waveform.id and _holds(epoch, waveform.start_time)]
+
+    def _why_none(self, waveform: Waveform) -> str:
+        if self._current(waveform):
+            return "The metadata lists this channel without its response. Download it again with level=response."
+        if self._listed(waveform.id):
+            return f"No epoch in the metadata covers {waveform.start_time:%Y-%m-%d %H:%M:%S}. Send one that does."
+        known = shorten(", ".join(sorted(f"{sensor}?" for sensor in self._by_sensor)), 120)
+        return (
+            (f"The metadata is for {known}, not for this channel. " if known else "Its units are not known. ")
+            + "Add the station's StationXML, or give `instrument` and `units`; "
+            "if the samples are an acceleration already, give `units` alone (m/s2, cm/s2, gal or g)."
+        )
+
+
+def _holds(epoch: Epoch, time: datetime | None) -> bool:
+    return time is None or ((epoch.start is None or epoch.start <= time) and (epoch.end is None or time < epoch.end))

@@ -1,0 +1,136 @@
+"""Deciding what a channel's samples are in, and which instrument recorded them. Nothing is guessed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import Flag, InputError
+from kalmotion.core.units import SAMPLE_BASES, Unit
+from kalmotion.instruments.instrument import Instrument, flat_instrument
+from kalmotion.io.contents import COUNTS, Waveform
+from kalmotion.io.metadata.index import Metadata
+
+FEW_COUNTS = 60.0  # from least to greatest: fractions within it are m/s² or g, and no counts
+SOME_COUNTS = 6000.0  # within it they may be cm/s², or counts that were filtered
+
+
+@dataclass(frozen=True)
+class Given:
+    """What the caller said. If some files cannot do without it, it was meant for those alone."""
+
+    units: Unit | None = None
+    instrument: Instrument | None = None
+    units_needed: bool = False
+    instrument_needed: bool = False
+
+
+@dataclass(frozen=True)
+class Scaling:
+    instrument: Instrument
+    factor: float | Floats  # from the samples to the instrument's output unit
+    flags: tuple[Flag, ...] = ()
+
+
+def knows_its_scale(waveform: Waveform, metadata: Metadata, *, whole_numbers: bool) -> bool:
+    """Whether its file, or metadata, gives its acceleration without any option."""
+    if waveform.unit is not None and waveform.unit.base == "m/s2":
+        return True
+    return waveform.instrument is not None or (metadata.covers(waveform) and whole_numbers)
+
+
+def find_scaling(waveform: Waveform, metadata: Metadata, given: Given) -> Scaling:
+    """The caller's `instrument` comes first, then metadata, then the file's own header."""
+    if waveform.unit and waveform.unit.base not in SAMPLE_BASES:
+        raise InputError("not_accelerometer", f"Its samples are in {waveform.unit}. Send the acceleration.")
+    units, instrument, flags = _what_applies(waveform, metadata, given)
+    unit = waveform.unit or units
+    if instrument:
+        if unit is None:
+            detail = f"Its file does not say what the samples are in. Give `units`, such as {instrument.output_unit}."
+            raise InputError("unknown_units", detail)
+        return _through(instrument, unit)
+    if unit and unit.base == "m/s2":
+        message = "The samples are given as an acceleration, so the response in the metadata was not applied."
+        unused = (Flag(code="metadata", message=message),) if metadata.covers(waveform) else ()
+        return _through(waveform.instrument or flat_instrument("Flat sensor"), unit, unused)
+    if waveform.applied and unit is None:
+        return _after_obspy(waveform, metadata)
+    if waveform.instrument and not metadata.covers(waveform):
+        return _through(waveform.instrument, unit)
+    found, doubts = metadata.instrument(waveform)
+    if unit is None and found.output_unit == "counts":
+        doubts += _check_counts(waveform.samples)
+    scaling = _through(found, unit)
+    gains, changes = metadata.gain_changes(waveform, found)
+    return Scaling(found, scaling.factor * gains, flags + doubts + changes)
+
+
+def _what_applies(
+    waveform: Waveform, metadata: Metadata, given: Given
+) -> tuple[Unit | None, Instrument | None, tuple[Flag, ...]]:
+    units, instrument = given.units, given.instrument
+    if units is None and instrument is None:
+        return None, None, ()
+    whole_numbers = bool(np.all((waveform.samples == np.rint(waveform.samples)) | np.isnan(waveform.samples)))
+    if given.instrument_needed and knows_its_scale(waveform, metadata, whole_numbers=whole_numbers):
+        return None, None, ()
+    if units and waveform.unit and units != waveform.unit:
+        if given.units_needed:
+            return None, instrument, ()
+        detail = f"Its file says that the samples are in {waveform.unit}, and `units` says {units}. Leave `units` out."
+        raise InputError("conflicting_units", detail)
+    if (
+        units not in (None, COUNTS)
+        and not (instrument or waveform.unit)
+        and whole_numbers
+        and metadata.covers(waveform)
+    ):
+        message = (
+            "Its samples are whole numbers and metadata covers it, so they were taken as counts despite the units."
+        )
+        return None, None, () if given.units_needed else (Flag(code="metadata", message=message),)
+    return units, instrument, ()
+
+
+def _after_obspy(waveform: Waveform, metadata: Metadata) -> Scaling:
+    """A trace whose response, or sensitivity, a program has removed already."""
+    assert waveform.applied is not None
+    unit = waveform.applied.unit or metadata.input_unit(waveform)
+    if unit is None:
+        raise InputError("unknown_units", "ObsPy has removed its response, to a unit that is not known. Give `units`.")
+    if unit.base != "m/s2":
+        detail = f"ObsPy has turned its samples into {unit}. Send the raw trace, or use output='ACC'."
+        raise InputError("not_accelerometer", detail)
+    if waveform.applied.whole_response:
+        return _through(flat_instrument("Response removed by ObsPy"), Unit("m/s2"))
+    instrument, flags = metadata.instrument(waveform)
+    return _through(instrument, unit, flags)
+
+
+def _check_counts(samples: Floats) -> tuple[Flag, ...]:
+    """Counts are whole numbers, and so is their curvature after a mean or a trend is removed."""
+    spread = np.nanmax(samples) - np.nanmin(samples)
+    if spread > SOME_COUNTS:
+        return ()
+    curvature = np.diff(samples, 2)
+    if spread >= 0.5 and not np.any(np.abs(curvature - np.rint(curvature)) > 0.02):
+        return ()
+    found = f"Its samples are not whole numbers and span only {spread:.3g}, so they may be corrected already"
+    if spread < FEW_COUNTS:
+        raise InputError("unknown_units", f"{found}. Give `units`: m/s2, cm/s2 or g if they are, or else counts.")
+    return (Flag(code="metadata", message=f"{found}. The response was applied; give the units if it should not be."),)
+
+
+def _through(instrument: Instrument, unit: Unit | None, flags: tuple[Flag, ...] = ()) -> Scaling:
+    if unit is None:
+        return Scaling(instrument, 1.0, flags)
+    if unit.base == instrument.output_unit:
+        return Scaling(instrument, unit.factor, flags)
+    if unit.base == "m/s2":  # divided by the sensitivity already, with the rest of the response still in it
+        return Scaling(instrument, unit.factor * instrument.sensitivity, flags)
+    detail = (
+        f"The samples are in {unit.base}, but {instrument.name!r} puts out {instrument.output_unit}. "
+        "Correct `units`, or use an instrument whose last stage is the digitiser's gain."
+    )
+    raise InputError("conflicting_units", detail)

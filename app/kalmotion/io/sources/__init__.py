@@ -1,0 +1,1 @@
+"""Clients of FDSN web services and SDS archives."""

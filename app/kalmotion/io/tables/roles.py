@@ -1,0 +1,200 @@
+"""What each column of a table is: a time, a row number, a channel, or something else."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import InputError
+from kalmotion.io.tables.cells import Cells
+from kalmotion.io.tables.header import SECONDS, Column, Header
+from kalmotion.io.tables.times import GPS_EPOCH, utc_of
+
+UNIX_TIMES = (1e8, 1e11)  # s: a time column that starts here counts from 1970
+SERIAL_EPOCH, SERIAL_DAYS = datetime(1899, 12, 30, tzinfo=UTC), (25_569, 73_051)  # a spreadsheet's 1970 and 2100
+SERIAL_STEP = 4e-5  # as seconds, shorter steps would be faster than any rate that is read
+SAME_CLOCK = 0.01  # of their span: two columns of times that agree so well are one
+_OTHER_UNIT = re.compile(r"(?i).*(deg|°|rad|dps|rpm|[µμun]T\b|gauss|bar\b|hpa|hz|%).*|[CKFA]|mA|dB")
+_OTHER_NAME = re.compile(
+    r"(?i)(?<![a-z])(gyr\w*|rot\w*|roll|pitch|yaw|mag[nxyz]\w*|temp\w*|press\w*|humid\w*|batt\w*|lat(itude)?|"
+    r"lon(gitude)?|altitude|vel\w*|speed|dis(pl?\w*)?|strain|force|status|flags?|quality|nsat|accuracy)(?![a-z])|(?<!加)速度|変位"
+)
+
+LeftOut = tuple[str, str, str]  # a column's name, a code and a message
+
+
+@dataclass
+class Group:
+    """The channels that share a column of times, in rows that have one, oldest first."""
+
+    time: Floats | None
+    origin: datetime | None  # what the times count from
+    line_numbers: Floats
+    columns: dict[int, Column] = field(default_factory=dict)
+    values: dict[int, Floats] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _Clock:
+    place: int
+    seconds: Floats
+    origin: datetime | None
+
+
+def assign(header: Header, cells: Cells, kinds: str, *, timed: bool) -> tuple[list[Group], list[LeftOut]]:
+    """`timed` says that a sampling rate is known without any column. Each column of times serves those after it."""
+    columns = {at: header.columns[at] if header.columns else Column("") for at in cells.numbers}
+    left_out = _without_numbers(header, kinds)
+    clocks = [_numeric_clock(at, columns.pop(at), cells, header) for at in _time_columns(columns, cells, timed=timed)]
+    if cells.moments is not None:
+        place = kinds.index("m")
+        names = " ".join(each.name for each, kind in zip(header.columns or (), kinds, strict=False) if kind == "m")
+        clocks.append(_Clock(place, cells.moments, cells.origin and _in_utc(cells.origin, names, header)))
+    for at, column in list(columns.items()):
+        counts_rows = np.all(np.diff(cells.numbers[at]) == 1) and (
+            column.may_be_index or (column.name and not column.unit)
+        )
+        if counts_rows and (clocks or timed) and len(columns) > 1:
+            left_out.append((columns.pop(at).name or str(at + 1), "not_a_channel", "It counts the rows."))
+
+    clocks = _distinct(clocks, list(columns))
+    groups = [Group(None, None, cells.line_numbers)] if not clocks else []
+    for number, clock in enumerate(clocks):
+        rows = np.flatnonzero(np.isfinite(clock.seconds))
+        rows = rows if rows.size > 1 else np.arange(clock.seconds.size)
+        rows = rows[::-1] if clock.seconds[rows[0]] > clock.seconds[rows[-1]] else rows  # the newest may stand first
+        own = [at for at in columns if sum(at > later.place for later in clocks[1:]) == number]
+        values = {at: cells.numbers[at][rows] for at in own}
+        served = {at: columns[at] for at in own}
+        groups.append(Group(clock.seconds[rows], clock.origin, cells.line_numbers[rows], served, values))
+    if not clocks:
+        groups[0].columns, groups[0].values = columns, cells.numbers
+    return [group for group in groups if group.columns], left_out
+
+
+def not_acceleration(group: Group, header: Header) -> dict[int, str]:
+    """The columns that are plainly something else, each with the reason."""
+    found = {}
+    names = {column.name.lower() for column in group.columns.values()}
+    units_stated = any(column.unit for column in group.columns.values())
+    for at, column in group.columns.items():
+        if column.unit:
+            continue
+        bracketed = re.search(r"[(\[]([^()\[\]]+)[)\]]$", column.name)
+        unit = column.unit_text or (bracketed[1] if bracketed else "")
+        beside_accelerometer = re.fullmatch(r"[gmw][xyz]", column.name.lower()) and "ax" in names
+        if unit and (units_stated or _OTHER_UNIT.fullmatch(unit)):
+            found[at] = f"Its unit {unit!r} is not that of an acceleration. If it is one, write it as g or m/s2."
+        elif _OTHER_NAME.search(column.name) or beside_accelerometer or (column.is_time and column.name != "T"):
+            found[at] = "Its name says that it is no acceleration. If it is one, put its unit in the heading."
+    return found | dict.fromkeys(_magnitudes(group), "It is the length of the vector in the columns beside it.")
+
+
+def _magnitudes(group: Group) -> list[int]:
+    """Loggers add sqrt(x² + y² + z²). Under gravity z nearly passes for it too, so only the best one counts."""
+    places = list(group.columns)
+    misfits: dict[int, float] = {}
+    for number, at in enumerate(places):
+        own = group.values[at]
+        if np.any(own < 0) or not np.nanstd(own) > 0:
+            continue
+        for others in (
+            places[max(0, number - 3) : number],
+            places[max(0, number - 2) : number],
+            places[number + 1 :][:3],
+        ):
+            if len(others) > 1:
+                length = np.sqrt(sum(group.values[other] ** 2 for other in others))
+                misfit = float(np.sqrt(np.nanmean((length - own) ** 2)) / np.nanstd(own))
+                misfits[at] = min(misfits.get(at, np.inf), misfit)
+    near = {at: [misfit for other, misfit in misfits.items() if abs(other - at) <= 3] for at in misfits}
+    return [at for at, misfit in misfits.items() if misfit < 0.1 and misfit == min(near[at])]
+
+
+def _without_numbers(header: Header, kinds: str) -> list[LeftOut]:
+    left_out = [(name, "not_numeric", "It is empty.") for name in header.unfilled]
+    for at, kind in enumerate(kinds):
+        name = header.columns[at].name if header.columns else ""
+        if kind == "t":
+            left_out.append((name or str(at + 1), "not_numeric", "It holds text, not plain numbers."))
+        elif kind == "-" and name:
+            left_out.append((name, "not_numeric", "Its first rows are empty. Save it in a table of its own."))
+        elif kind == "m" and kinds[:at].count("m") >= 2:
+            left_out.append((name or str(at + 1), "not_a_channel", "It holds times, and earlier columns gave them."))
+    return left_out
+
+
+def _time_columns(columns: dict[int, Column], cells: Cells, *, timed: bool) -> list[int]:
+    """A column that does not rise is no time, whatever it is called: T may be the transverse component."""
+    named = [at for at, column in columns.items() if column.is_time]
+    rising = [at for at in named if _runs_one_way(cells.numbers[at])]
+    in_seconds = [at for at in rising if columns[at].unit_text.lower() in ("", *SECONDS)]
+    if rising or cells.moments is not None:
+        return in_seconds or (rising if cells.moments is None else [])
+    first, column = next(iter(columns.items()))
+    steps = np.diff(cells.numbers[first])
+    numbers_rows = column.may_be_index and np.all(steps == 1) and timed
+    if len(columns) > 1 and column.unit is None and np.all(steps >= 0) and np.mean(steps > 0) > 0.4:
+        return [] if numbers_rows else [first]
+    return [] if timed else [at for at in named if columns[at].name != "T" and columns[at].unit is None][:1]
+
+
+def _runs_one_way(values: Floats) -> bool:
+    steps = np.diff(values[np.isfinite(values)])
+    rises, falls = np.sum(steps > 0), np.sum(steps < 0)
+    return bool(min(rises, falls) < 0.05 * max(rises, falls))
+
+
+def _numeric_clock(at: int, column: Column, cells: Cells, header: Header) -> _Clock:
+    unit, values = column.unit_text.lower(), cells.numbers[at]
+    if unit and unit not in SECONDS:
+        raise InputError("unknown_units", f"Its times are in {column.unit_text!r}. Give them in s or ms.")
+    first = float(values[np.isfinite(values).argmax()])
+    step = (np.nanmax(values) - np.nanmin(values)) / values.size
+    if not unit and SERIAL_DAYS[0] < first < SERIAL_DAYS[1] and step < SERIAL_STEP:
+        origin = SERIAL_EPOCH + timedelta(seconds=round(first * 86_400, 3))
+        return _Clock(at, (values - first) * 86_400, _in_utc(origin, column.name, header))
+    for factor in [SECONDS[unit]] if unit else (1, 1e-3, 1e-6, 1e-9):
+        if UNIX_TIMES[0] < first * factor < UNIX_TIMES[1]:
+            epoch = GPS_EPOCH if re.search("(?i)gps", column.name) else datetime.fromtimestamp(0, UTC)
+            origin = _in_utc(epoch + timedelta(seconds=first * factor), column.name, header)
+            return _Clock(at, (values - first) * factor, origin)
+    return _Clock(at, values * SECONDS.get(unit, 1), None)
+
+
+def _in_utc(stated: datetime, heading: str, header: Header) -> datetime:
+    if re.search("(?i)gps", heading) or (header.in_gps_time and "utc" not in heading.lower()):
+        return utc_of(stated)
+    return stated
+
+
+def _distinct(clocks: list[_Clock], channels: list[int]) -> list[_Clock]:
+    """Clocks that agree become one, with the finer times and the date of either."""
+    kept: list[_Clock] = []
+    for clock in sorted(clocks, key=lambda each: each.place):
+        if kept and (joined := _joined(kept[-1], clock)):
+            kept[-1] = joined
+        else:
+            kept.append(clock)
+    ends = [clock.place for clock in kept[1:]] + [np.inf]
+    for clock, end in zip(kept, ends, strict=False):
+        if len(kept) > 1 and not any(clock.place < at < end for at in channels):
+            detail = f"Column {clock.place + 1} and another hold times that disagree. Delete the one that is wrong."
+            raise InputError("ambiguous_table", detail)
+    return kept
+
+
+def _joined(first: _Clock, second: _Clock) -> _Clock | None:
+    shift = first.seconds - second.seconds
+    if not np.array_equal(np.isfinite(first.seconds), np.isfinite(second.seconds)):
+        return None
+    coarse, fine = sorted((first, second), key=lambda clock: np.unique(clock.seconds).size)
+    tick = np.nanmax(np.abs(np.diff(coarse.seconds))) * (np.unique(coarse.seconds).size < coarse.seconds.size)
+    if np.nanmax(shift) - np.nanmin(shift) > SAME_CLOCK * (np.nanmax(fine.seconds) - np.nanmin(fine.seconds)) + tick:
+        return None
+    origin = fine.origin
+    if origin is None and coarse.origin:
+        origin = coarse.origin + timedelta(seconds=float(np.nanmax(coarse.seconds - fine.seconds)))
+    return _Clock(first.place, fine.seconds, origin)

@@ -1,1 +1,0 @@
-"""From uploaded files to records whose instrument and units are known."""

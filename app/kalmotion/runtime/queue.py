@@ -1,0 +1,139 @@
+"""Running the stored jobs, oldest first."""
+
+import asyncio
+import logging
+import sqlite3
+import time
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import asynccontextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+from kalmotion.core.errors import KalmotionError
+from kalmotion.runtime.pool import WorkerDiedError
+from kalmotion.runtime.runner import Runner
+from kalmotion.runtime.store import Store, StoredJob
+from kalmotion.service.logs import unexpected
+from kalmotion.workflows.dispatch import fulfil
+from kalmotion.workflows.steps import Order, Written
+
+T = TypeVar("T")
+MOST_DEATHS = 2
+RETRY_SECONDS = 2.0
+
+log = logging.getLogger(__name__)
+
+
+class Queue:
+    def __init__(self, store: Store, runner: Runner) -> None:
+        self.store, self._runner = store, runner
+        self.progress: dict[str, float] = {}
+        self._running: dict[str, asyncio.Task[None]] = {}
+        self._wake, self._stopping = asyncio.Event(), False
+
+    async def add(self, order: Order, upload: Path, digests: Sequence[bytes], owner: str, key: str | None) -> StoredJob:
+        most_waiting = self._runner.settings.max_queued_jobs
+        job = await asyncio.to_thread(self.store.add, order, upload, digests, owner, key, most_waiting)
+        self._wake.set()
+        return job
+
+    async def remove(self, job_id: str) -> None:
+        if running := self._running.get(job_id):
+            running.cancel()
+            await asyncio.wait([running])
+        await asyncio.to_thread(self.store.remove, job_id)
+        if running := self._running.get(job_id):  # it started in the meantime
+            running.cancel()
+
+    async def work(self) -> None:
+        """Until `stop`; then the running jobs finish, and the waiting ones stay on disk."""
+        retention = 3600 * self._runner.settings.retention_hours
+        while not self._stopping:
+            self._wake.clear()
+            try:
+                await asyncio.to_thread(self.store.remove_finished_before, time.time() - retention)
+                await self._fill()
+            except (OSError, sqlite3.Error, KalmotionError) as error:
+                log.warning("jobs are held up", extra={"cause": type(error).__name__})
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._wake.wait(), RETRY_SECONDS)
+        await asyncio.gather(*self._running.values(), return_exceptions=True)
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._wake.set()
+
+    async def _fill(self) -> None:
+        while not self._stopping and len(self._running) < await self._runner.capacity():
+            if (job := await asyncio.to_thread(self.store.take_next)) is None:
+                return
+            self._running[job.id] = asyncio.create_task(self._run(job.id))
+            self._running[job.id].add_done_callback(partial(self._ended, job.id))
+
+    def _ended(self, job_id: str, _: object) -> None:
+        del self._running[job_id]
+        self.progress.pop(job_id, None)
+        self._wake.set()
+
+    async def _run(self, job_id: str) -> None:
+        try:
+            outcome: Written | KalmotionError = await self._outcome(job_id)
+        except KalmotionError as error:
+            outcome = error
+        except Exception as error:  # noqa: BLE001 (whatever it was, the job must end with a reason)
+            outcome = unexpected(error)
+        await self._patiently(partial(self.store.finish, job_id, outcome))
+        log.info("job finished", extra={"job": job_id, "code": getattr(outcome, "code", None)})
+
+    async def _outcome(self, job_id: str) -> Written:
+        order, folder = await asyncio.to_thread(self.store.order, job_id), self.store.folder_of(job_id)
+        while True:
+            try:
+                return await fulfil(self._runner, folder, order, partial(self.progress.__setitem__, job_id))
+            except WorkerDiedError:
+                self.progress.pop(job_id, None)
+                if await self._patiently(partial(self.store.count_death, job_id)) >= MOST_DEATHS:
+                    detail = "This job ended its worker twice, perhaps for lack of memory. Send less at a time."
+                    raise KalmotionError("worker_died", detail) from None
+            except KalmotionError as error:
+                if error.code != "scheduler_unreachable":
+                    raise
+                await self._pause()
+
+    async def _patiently(self, write: Callable[[], T]) -> T:
+        """A full disk must not lose a job that was accepted. What is written here is one small row."""
+        while True:
+            try:
+                return await asyncio.to_thread(write)
+            except FileNotFoundError:
+                raise asyncio.CancelledError from None  # it was deleted just as it started
+            except (OSError, sqlite3.Error) as error:
+                log.warning("the job store cannot be written", extra={"cause": type(error).__name__})
+                await self._pause()
+
+    async def _pause(self) -> None:
+        if self._stopping:
+            raise asyncio.CancelledError  # the next start runs it again
+        await asyncio.sleep(RETRY_SECONDS)
+
+
+@asynccontextmanager
+async def working(runner: Runner) -> AsyncIterator[Queue | None]:
+    """None if the default folder cannot be had: a second service on one machine can still answer directly."""
+    try:
+        store = Store(runner.settings.store_folder)
+    except KalmotionError as error:
+        if runner.settings.data_dir:
+            raise
+        log.warning("jobs are off until KALMOTION_DATA_DIR is set", extra={"cause": error.detail})
+        yield None
+        return
+    queue = Queue(store, runner)
+    work = asyncio.create_task(queue.work())
+    try:
+        yield queue
+    finally:
+        queue.stop()
+        await work
+        store.close()

@@ -1,0 +1,1 @@
+"""Each job as one function: correct, identify, earthquake and batch."""

@@ -1,0 +1,1 @@
+"""An earthquake from its origin to its exports, once or unattended."""

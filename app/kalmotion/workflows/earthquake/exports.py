@@ -1,0 +1,34 @@
+"""The exports of an earthquake that has been corrected in parts."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from kalmotion.core.storage import write_whole
+from kalmotion.exports import export_correction
+from kalmotion.exports.files import File
+from kalmotion.options import CorrectionOptions, Format
+from kalmotion.workflows.parts import Parts
+
+SHAKEMAP = "shakemap"
+SUMMARY = "result.json"
+
+
+def stage_exports(folder: Path, staged: Path, options: CorrectionOptions) -> list[str]:
+    """Writes them under `staged`, and returns their names with result.json last."""
+    names = []
+    for name, file in _exports(Parts(folder), options):
+        (staged / name).parent.mkdir(parents=True, exist_ok=True)
+        write_whole(staged / name, file.pieces(), durable=True)
+        names.append(name)
+    return names
+
+
+def _exports(parts: Parts, options: CorrectionOptions) -> Iterator[tuple[str, File]]:
+    places: dict[Format, str] = {"shakemap": f"{SHAKEMAP}/", "flatfile": "", "html": ""}
+    if options.format != "json":
+        places.setdefault(options.format, f"{options.format}/")
+    for file_format, place in places.items():
+        files = export_correction(parts.corrected(with_series=True), file_format)
+        yield from ((place + file.name, file) for file in files if file.name != SUMMARY)
+    for file in export_correction(parts.corrected(with_series=options.series), "json"):
+        yield SUMMARY, file

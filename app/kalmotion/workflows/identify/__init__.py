@@ -1,0 +1,1 @@
+"""Identifying structures and calibrating instruments, with a module for each kind."""

@@ -1,0 +1,137 @@
+"""Identifying structures and calibrating instruments."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Generic
+
+import numpy as np
+
+from kalmotion.core.arrays import Floats
+from kalmotion.core.errors import Flag, Value
+from kalmotion.correction import kalman
+from kalmotion.correction.preprocess.deconvolution import deconvolve
+from kalmotion.correction.preprocess.parts import Part
+from kalmotion.domain.record import LEAST_SAMPLES, RATES, Channel
+from kalmotion.identification import calibration
+from kalmotion.identification.outcome import Outcome
+from kalmotion.identification.setups import Setup, filled
+from kalmotion.identification.signals import Signals, Wanted, each_occasion, read_signals
+from kalmotion.identification.verdict import Verdict, worst
+from kalmotion.instruments.catalogue import definition_text
+from kalmotion.instruments.instrument import Instrument
+from kalmotion.io.contents import ReadContext, Upload
+from kalmotion.io.intake import Intake
+from kalmotion.io.parsing import InputFile
+from kalmotion.options import IdentificationOptions
+from kalmotion.results.base import Input, Provenance
+from kalmotion.results.identification import CalibrationResult, FitSeries, IdentificationResult
+from kalmotion.settings import Settings
+from kalmotion.workflows.inputs import provenance
+
+
+@dataclass(frozen=True)
+class Request:
+    setup_text: str
+    sources: Sequence[InputFile]
+    options: IdentificationOptions
+    settings: Settings
+    stored: Sequence[Upload] = ()  # from the operator's folders, where they were looked up already
+
+    @cached_property
+    def intake(self) -> Intake:
+        return Intake.of(self.sources, ReadContext(self.settings, self.options.sampling_rate), stored=self.stored)
+
+    def signals(self, wanted: Sequence[Wanted]) -> Signals:
+        """With each accelerometer's own response undone."""
+        return _restored(read_signals(self.intake, wanted, self.options.start, self.options.end, self.settings))
+
+    def each_occasion(self, wanted: Sequence[Wanted]) -> list[Signals]:
+        """As `signals`, for each earthquake among the files."""
+        found = each_occasion(self.intake, wanted, self.options.start, self.options.end, self.settings)
+        return [_restored(signals) for signals in found]
+
+    @property
+    def provenance(self) -> Provenance:
+        made = provenance([*self.sources, *self.intake.stored], self.options)
+        setup = Input(name="setup", sha256=hashlib.sha256(self.setup_text.encode()).hexdigest())
+        return made.model_copy(update={"inputs": (setup, *made.inputs)})
+
+    def common(
+        self,
+        setup: Value,
+        signals: Signals,
+        outcome: Outcome,
+        flags: Sequence[Flag] = (),
+        verdicts: Sequence[Verdict] = (),
+    ) -> dict[str, Any]:
+        """The fields that every result has, but for the series. `verdicts` are the kind's own, beside the fit's."""
+        verdict = worst([outcome.verdict, *verdicts, *verdicts_on_readings(signals)])
+        return {
+            "verdict": verdict.level,
+            "verdict_reason": verdict.reason,
+            "model": filled(setup, {path: found.model_dump() for path, found in outcome.estimates.items()}),
+            "converged": outcome.solution.converged,
+            "iterations": len(outcome.solution.history),
+            "history": outcome.history,
+            "misfit": outcome.misfit,
+            "start_time": signals.start_time,
+            "flags": (*signals.flags, *outcome.flags, *flags),
+            "provenance": self.provenance,
+        }
+
+
+@dataclass(frozen=True)
+class Operation(Generic[Setup]):
+    """What each kind's module under `workflows.identify` offers, as OPERATION."""
+
+    setup: type[Setup]
+    result: type[IdentificationResult]
+    run: Callable[[Setup, Request], IdentificationResult]
+
+
+def verdicts_on_readings(signals: Signals) -> list[Verdict]:
+    clipped = any(flag.code == "clipped" for flag in signals.flags)
+    return [Verdict("approximate", "A sensor clipped, so its largest readings are too low.")] * clipped
+
+
+def _restored(signals: Signals) -> Signals:
+    rows = zip(signals.rows, signals.instruments, strict=True)
+    return replace(
+        signals, rows=np.array([_acceleration(row, signals.rate, each) if each else row for row, each in rows])
+    )
+
+
+def _acceleration(row: Floats, rate: float, instrument: Instrument) -> Floats:
+    """Undoing a high-pass integrates the noise, so such a record goes through the smoother, which removes that."""
+    plain = deconvolve(row, rate, instrument, slice(None))
+    if not plain.slow.poles.size or row.size < LEAST_SAMPLES or not RATES[0] <= rate <= RATES[1]:
+        return plain.flattened
+    (motion,) = kalman.correct([Part.of(Channel("", None, rate, row, instrument))], None, None, keep=False)
+    return motion.series.acceleration
+
+
+def fit_series(signals: Signals, wanted: Sequence[Wanted], outcome: Outcome) -> dict[str, Any]:
+    names = [each.channel for each in wanted]
+    measured, fitted = (dict(zip(names, rows, strict=False)) for rows in (outcome.measured, outcome.fitted))
+    units = {each.channel: each.base for each in wanted if each.channel in measured}
+    return {"time": signals.time, "measured": measured, "fitted": fitted, "units": units}
+
+
+def calibrate_instrument(
+    nominal: Instrument, setup: calibration.CalibrationSetup, request: Request
+) -> CalibrationResult:
+    wanted = setup.wanted(nominal)
+    signals = request.signals(wanted)
+    found = calibration.calibrate(nominal, setup, signals)
+    stages = tuple(stage.model_dump() for stage in found.instrument.stages)
+    names = {"id": f"{nominal.id[:53]}-calibrated", "name": f"{nominal.name}, calibrated"}
+    description = "Fitted by kalmotion. The response is what the test shows; single constants may not be."
+    return CalibrationResult(
+        **request.common(setup.model_copy(update={"stages": stages}), signals, found.outcome, found.flags),
+        series=FitSeries(**fit_series(signals, wanted, found.outcome)) if request.options.series else None,
+        sensitivity=found.sensitivity,
+        slow_poles=found.slow_poles,
+        definition=definition_text(found.instrument.model_copy(update=names | {"description": description})),
+    )
