@@ -84,7 +84,7 @@ EDITS = {
         Edit("displacement_std halved", "displacement_std=np.sqrt(variance)", "displacement_std=np.sqrt(variance) / 2"),
     ],
     ("correction/fit/averaging.py", "test_averaging.py"): [
-        Edit("Occam term of the recipes flipped", "squares + components * np.log1p", "squares - components * np.log1p"),
+        Edit("Occam term of the priors flipped", "squares + components * np.log1p", "squares - components * np.log1p"),
         Edit("Occam term of the ramps flipped", "- components * np.log(widening)", "+ components * np.log(widening)"),
         Edit("explanations' disagreement left out", "within + between,", "within,"),
     ],

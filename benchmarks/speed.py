@@ -32,7 +32,7 @@ from kalmotion.runtime.memory import give_back_freed_arrays
 
 STAGES = {
     "reading and checking": "start_reading",
-    "undoing the instrument, and the survey": "survey_sensor",
+    "undoing the instrument, and the analysis": "analyse_sensor",
     "the search for electrical bursts": "find_bursts",
     "fitting the variance scales": "fit_steady_scales",
     "smoothing, averaging and error bands": "estimate",

@@ -9,17 +9,17 @@ import numpy as np
 
 from kalmotion.core import progress
 from kalmotion.core.errors import Flag
-from kalmotion.correction.fit import matching
 from kalmotion.correction.fit.joining import join
-from kalmotion.correction.fit.stretch import ComponentEstimate, Stretch
-from kalmotion.correction.model.gnss import Fixes
-from kalmotion.correction.motion import GroundMotion, Lasting, Uncertain
-from kalmotion.correction.preprocess.parts import Part
+from kalmotion.correction.fit.subtraction import ComponentEstimate, Stretch
+from kalmotion.correction.gnss import matching
+from kalmotion.correction.gnss.readings import Fixes
+from kalmotion.correction.motion import GroundMotion, PermanentOffset, Uncertain
+from kalmotion.correction.preprocess.components import ComponentTrace
 from kalmotion.correction.preprocess.stretches import StretchBounds, cut
 from kalmotion.correction.uncertainty import changes
 from kalmotion.correction.uncertainty.calibration import with_calibration_errors
-from kalmotion.correction.uncertainty.first_flags import survey_flags
-from kalmotion.correction.uncertainty.offset import obstacle, offset_flags
+from kalmotion.correction.uncertainty.offset import offset_flags, why_unresolvable
+from kalmotion.correction.uncertainty.signal_flags import signal_flags
 from kalmotion.correction.uncertainty.usable import usable_period
 from kalmotion.domain.record import Gnss, GnssOffset
 
@@ -29,41 +29,45 @@ NOT_CONVERGED = Flag(
 )
 
 
-def correct(parts: Sequence[Part], gnss: Gnss | None, static: GnssOffset | None, *, keep: bool) -> list[GroundMotion]:
-    windows = cut(parts)
-    strongest = int(np.argmax([_peak(parts, window) for window in windows])) if len(windows) > 1 else 0
-    fixes, offsets, gnss_flags = _matched(parts, windows, strongest, gnss, static)
+def correct(
+    traces: Sequence[ComponentTrace], gnss: Gnss | None, static: GnssOffset | None, *, keep_offset: bool
+) -> list[GroundMotion]:
+    windows = cut(traces)
+    strongest = int(np.argmax([_peak(traces, window) for window in windows])) if len(windows) > 1 else 0
+    fixes, offsets, gnss_flags = _matched(traces, windows, strongest, gnss, static)
 
     estimates = []
     for number, window in enumerate(windows):
         progress.report(number / len(windows))
-        stretch = Stretch([part.within(window.whole) for part in parts])
-        inside = {at: own.inside(parts[at].own(window.whole), parts[at].channel.rate) for at, own in fixes.items()}
+        stretch = Stretch([trace.within(window.whole) for trace in traces])
+        inside = {at: own.inside(traces[at].own(window.whole), traces[at].channel.rate) for at, own in fixes.items()}
         stretch.fuse({at: own for at, own in inside.items() if own}, offsets if number == strongest else {})
-        estimates.append([stretch.estimate(at, keep=keep) for at in range(len(parts))])
+        estimates.append([stretch.estimate(at, keep_offset=keep_offset) for at in range(len(traces))])
 
     motions = []
-    for at, part in enumerate(parts):
+    for at, trace in enumerate(traces):
         own = [each[at] for each in estimates]
-        lasting = Lasting(
+        permanent = PermanentOffset(
             offset=reduce(add, (each.offset for each in own)),
             baseline=reduce(add, (each.baseline for each in own)),
-            obstacle=obstacle(own[strongest], estimates[strongest]),
+            why_unresolvable=why_unresolvable(own[strongest], estimates[strongest]),
         )
-        motions.append(_motion(part, own, [window.of(part) for window in windows], strongest, lasting, keep=keep))
-    watched = [each.watched for each in estimates[strongest]]
+        motions.append(
+            _motion(trace, own, [window.of(trace) for window in windows], strongest, permanent, keep_offset=keep_offset)
+        )
+    gnss_constrained = [each.gnss_constrained for each in estimates[strongest]]
     return [
-        replace(motion, flags=(*motion.flags, *flags, *offset_flags(motion.lasting, keep=keep)))
-        for motion, flags in zip(with_calibration_errors(parts, motions, watched), gnss_flags, strict=True)
+        replace(motion, flags=(*motion.flags, *flags, *offset_flags(motion.permanent, keep_offset=keep_offset)))
+        for motion, flags in zip(with_calibration_errors(traces, motions, gnss_constrained), gnss_flags, strict=True)
     ]
 
 
-def _peak(parts: Sequence[Part], window: StretchBounds) -> float:
-    return max(float(np.ptp(part.scaled[part.own(window.own)])) for part in parts)
+def _peak(traces: Sequence[ComponentTrace], window: StretchBounds) -> float:
+    return max(float(np.ptp(trace.scaled[trace.own(window.own)])) for trace in traces)
 
 
 def _matched(
-    parts: Sequence[Part],
+    traces: Sequence[ComponentTrace],
     windows: Sequence[StretchBounds],
     strongest: int,
     gnss: Gnss | None,
@@ -72,26 +76,26 @@ def _matched(
     """GNSS along each component's axis, judged against the accelerometer alone, and the flags that say how it went."""
     fixes = {}
     offsets = {}
-    flags: list[list[Flag]] = [[] for _ in parts]
+    flags: list[list[Flag]] = [[] for _ in traces]
     if gnss is None and static is None:
         return {}, {}, flags
-    unaided = correct(parts, None, None, keep=True)
+    unaided = correct(traces, None, None, keep_offset=True)
     turn = None
     if gnss is not None:
-        channels = [part.channel for part in parts]
+        channels = [trace.channel for trace in traces]
         displacements = [motion.series.displacement for motion in unaided]
         gnss, lag = matching.synchronised(gnss, channels, displacements)
         turn = matching.heading_error(gnss, channels, displacements)
         message = f"{gnss.source} fits the accelerogram only with {lag:+.1f} s added to its times, so that was done."
-        flags = [[Flag(code="clock", message=message)] * bool(lag) for _ in parts]
-    for at, (part, alone) in enumerate(zip(parts, unaided, strict=True)):
+        flags = [[Flag(code="clock", message=message)] * bool(lag) for _ in traces]
+    for at, (trace, alone) in enumerate(zip(traces, unaided, strict=True)):
         if gnss is not None:
-            found, flag = matching.match(gnss, part.channel, alone.series.displacement, turn)
+            found, flag = matching.match(gnss, trace.channel, alone.series.displacement, turn)
             flags[at].append(flag)
             if found:
                 fixes[at] = found
-        if static is not None and alone.lasting:
-            offset, notes = matching.project(static, part.channel, alone.lasting.offset)
+        if static is not None and alone.permanent:
+            offset, notes = matching.project(static, trace.channel, alone.permanent.offset)
             flags[at] += notes
             if offset:
                 offsets[at] = offset
@@ -99,22 +103,22 @@ def _matched(
 
 
 def _motion(
-    part: Part,
+    trace: ComponentTrace,
     estimates: Sequence[ComponentEstimate],
     windows: Sequence[StretchBounds],
     strongest: int,
-    lasting: Lasting,
+    permanent: PermanentOffset,
     *,
-    keep: bool,
+    keep_offset: bool,
 ) -> GroundMotion:
-    channel = part.channel
+    channel = trace.channel
     main = estimates[strongest]
     rate = channel.rate
-    surveys = [each.survey for each in estimates]
-    series, variance = join(estimates, windows, rate, keep=keep)
-    period = usable_period(main.series.acceleration[main.survey.event], rate, main.noise, main.baseline.value)
+    analyses = [each.analysis for each in estimates]
+    series, variance = join(estimates, windows, rate, keep_offset=keep_offset)
+    period = usable_period(main.series.acceleration[main.analysis.event], rate, main.noise, main.baseline.value)
 
-    flags = list(survey_flags(channel, surveys[0], main.survey, surveys[-1]))
+    flags = list(signal_flags(channel, analyses[0], main.analysis, analyses[-1]))
     bursts = [
         (window.whole.start + burst.start, window.whole.start + burst.stop - 1, burst.velocity)
         for estimate, window in zip(estimates, windows, strict=True)
@@ -131,14 +135,14 @@ def _motion(
     return GroundMotion(
         rate=rate,
         series=series,
-        raw=(part.samples - surveys[0].record.offset) / channel.instrument.sensitivity,
+        raw=(trace.samples - analyses[0].record.offset) / channel.instrument.sensitivity,
         instrument_corrected=np.concatenate(
-            [survey.record.acceleration[window.inner] for survey, window in zip(surveys, windows, strict=True)]
+            [analysis.record.acceleration[window.inner] for analysis, window in zip(analyses, windows, strict=True)]
         ),
         noise=main.noise,
         usable_period=period and changes.longest_untouched_period(main, period),
         flags=tuple(flags),
         displacement_std=np.sqrt(variance),
-        lasting=lasting,
-        errors=replace(main.errors, grid=main.errors.grid.shifted(windows[strongest].whole.start, part.samples.size)),
+        permanent=permanent,
+        errors=replace(main.errors, grid=main.errors.grid.shifted(windows[strongest].whole.start, trace.samples.size)),
     )

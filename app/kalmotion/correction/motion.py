@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import Flag
 from kalmotion.correction import tuning
-from kalmotion.correction.grid import Grid
+from kalmotion.correction.model.grid import Grid
 from kalmotion.correction.preprocess.noise import Noise
 from kalmotion.correction.series import integral, without_line
 
@@ -50,17 +50,17 @@ class Uncertain:
 
 
 @dataclass(frozen=True)
-class Lasting:
+class PermanentOffset:
     """What the shaking left behind."""
 
     offset: Uncertain  # m
     baseline: Uncertain  # m/s²
-    obstacle: str | None = None  # why this record cannot show an offset, however large
+    why_unresolvable: str | None = None  # why this record cannot show an offset, however large
 
     @property
     def resolved(self) -> bool:
         return (
-            self.obstacle is None
+            self.why_unresolvable is None
             and self.offset.exceeds(RESOLVED_SIGMAS)
             and abs(self.offset.value) > tuning.LEAST_OFFSET
         )
@@ -85,7 +85,7 @@ class GroundMotion:
     usable_period: float | None
     flags: tuple[Flag, ...]
     displacement_std: Floats | None = None  # these three come from the smoother alone
-    lasting: Lasting | None = None
+    permanent: PermanentOffset | None = None
     errors: ErrorDraws | None = None
     corners: tuple[float, float | None] | None = None  # Hz: of a high-pass and a low-pass, where one was applied
     spikes: Floats | None = None  # m/s²: what `raw` lacks where spikes were bridged

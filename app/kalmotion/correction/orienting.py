@@ -10,7 +10,7 @@ import numpy as np
 
 from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import Flag
-from kalmotion.correction.motion import ErrorDraws, GroundMotion, Lasting, MotionSeries
+from kalmotion.correction.motion import ErrorDraws, GroundMotion, MotionSeries, PermanentOffset
 from kalmotion.domain.record import EAST, NORTH, UP, Channel, common_axis
 
 TARGETS = {"E": EAST, "N": NORTH, "Z": UP}
@@ -43,9 +43,9 @@ def _turned(sensor: str, group: list[Corrected], letters: str) -> list[Corrected
     spans = common_axis(channels)
     if spans is None or spans[1].min() - spans[0].max() < LEAST_SHARED:
         return _left(group, "the sensor's components do not share a rate and a time")
-    parts = [slice(spans[0].max() - start, spans[1].min() - start) for start in spans[0]]
+    windows = [slice(spans[0].max() - start, spans[1].min() - start) for start in spans[0]]
     return [
-        _mixed(sensor, group, parts, weights, letter)
+        _mixed(sensor, group, windows, weights, letter)
         for weights, letter in zip(np.linalg.inv(axes), letters, strict=True)
     ]
 
@@ -55,11 +55,11 @@ def _left(group: list[Corrected], why: str) -> list[Corrected]:
     return [(replace(channel, flags=(*channel.flags, flag)), motion) for channel, motion in group]
 
 
-def _mixed(sensor: str, group: list[Corrected], parts: list[slice], weights: Floats, letter: str) -> Corrected:
+def _mixed(sensor: str, group: list[Corrected], windows: list[slice], weights: Floats, letter: str) -> Corrected:
     motions = [motion for _, motion in group]
 
     def mix(pick: Callable[[GroundMotion], Floats | None], power: int = 1) -> Floats:
-        rows = [np.asarray(pick(motion))[part] for motion, part in zip(motions, parts, strict=True)]
+        rows = [np.asarray(pick(motion))[window] for motion, window in zip(motions, windows, strict=True)]
         return np.asarray(weights**power @ np.array(rows) ** power)
 
     strongest = int(np.abs(weights).argmax())
@@ -67,7 +67,7 @@ def _mixed(sensor: str, group: list[Corrected], parts: list[slice], weights: Flo
     counting = np.flatnonzero(np.abs(weights) > NEGLIGIBLE).tolist()
     periods = [motions[at].usable_period or 0 for at in counting]
     flags = [
-        _shifted(flag, group[at][0].id, parts[at].start / channel.rate)
+        _shifted(flag, group[at][0].id, windows[at].start / channel.rate)
         for at in counting
         for flag in group[at][0].flags + motions[at].flags
     ]
@@ -75,8 +75,9 @@ def _mixed(sensor: str, group: list[Corrected], parts: list[slice], weights: Flo
     turned = replace(
         channel,
         id=channel.id[:-1] + letter if channel.id.count(".") == 3 else f"{sensor} {letter}",
-        start_time=channel.start_time and channel.start_time + timedelta(seconds=parts[strongest].start / channel.rate),
-        samples=channel.samples[parts[strongest]],
+        start_time=channel.start_time
+        and channel.start_time + timedelta(seconds=windows[strongest].start / channel.rate),
+        samples=channel.samples[windows[strongest]],
         orientation=TARGETS[letter],
         flags=tuple(flags),
     )
@@ -92,29 +93,32 @@ def _mixed(sensor: str, group: list[Corrected], parts: list[slice], weights: Flo
         usable_period=min(periods) or None,
         flags=(),
         displacement_std=None if motion.displacement_std is None else np.sqrt(mix(lambda m: m.displacement_std, 2)),
-        errors=motion.errors and _mixed_errors(motions, parts, weights, strongest),
-        lasting=motion.lasting
-        and _mixed_lasting([(weights[at], lasting) for at in counting if (lasting := motions[at].lasting)]),
+        errors=motion.errors and _mixed_errors(motions, windows, weights, strongest),
+        permanent=motion.permanent
+        and _mixed_offsets([(weights[at], permanent) for at in counting if (permanent := motions[at].permanent)]),
     )
 
 
-def _mixed_errors(motions: list[GroundMotion], parts: list[slice], weights: Floats, strongest: int) -> ErrorDraws:
-    """On the strongest component's grid. Each component's draws are independent of its sisters'."""
+def _mixed_errors(motions: list[GroundMotion], windows: list[slice], weights: Floats, strongest: int) -> ErrorDraws:
+    """On the strongest component's grid. Each component's draws are independent of the others'."""
     errors = [motion.errors for motion in motions if motion.errors]
-    grid = errors[strongest].grid.shifted(-parts[strongest].start, parts[strongest].stop - parts[strongest].start)
+    grid = errors[strongest].grid.shifted(-windows[strongest].start, windows[strongest].stop - windows[strongest].start)
     draws = [
-        [np.interp(grid.indices, each.grid.indices - part.start, draw) for draw in np.roll(each.displacement.T, at, 0)]
-        for at, (each, part) in enumerate(zip(errors, parts, strict=True))
+        [
+            np.interp(grid.indices, each.grid.indices - window.start, draw)
+            for draw in np.roll(each.displacement.T, at, 0)
+        ]
+        for at, (each, window) in enumerate(zip(errors, windows, strict=True))
     ]
     lost_velocity = weights**2 @ [each.lost_velocity for each in errors]
     return ErrorDraws(grid, np.tensordot(weights, draws, 1).T, float(lost_velocity))
 
 
-def _mixed_lasting(parts: list[tuple[float, Lasting]]) -> Lasting:
-    return Lasting(
-        reduce(add, (lasting.offset.times(weight) for weight, lasting in parts)),
-        reduce(add, (lasting.baseline.times(weight) for weight, lasting in parts)),
-        next((lasting.obstacle for _, lasting in parts if lasting.obstacle), None),
+def _mixed_offsets(windows: list[tuple[float, PermanentOffset]]) -> PermanentOffset:
+    return PermanentOffset(
+        reduce(add, (permanent.offset.times(weight) for weight, permanent in windows)),
+        reduce(add, (permanent.baseline.times(weight) for weight, permanent in windows)),
+        next((permanent.why_unresolvable for _, permanent in windows if permanent.why_unresolvable), None),
     )
 
 

@@ -9,7 +9,7 @@ from kalmotion.core.errors import InputError
 from kalmotion.correction import kalman
 from kalmotion.correction.filters import bandpass, white_noise
 from kalmotion.correction.motion import GroundMotion
-from kalmotion.correction.preprocess.parts import Part, sisters
+from kalmotion.correction.preprocess.components import ComponentTrace, group_components
 from kalmotion.domain.record import Channel, Record
 from kalmotion.options import CorrectionOptions
 
@@ -19,12 +19,12 @@ def correct_record(record: Record, options: CorrectionOptions) -> list[GroundMot
     count = len(record.channels)
     found: dict[int, GroundMotion | InputError] = {}
     if options.method == "kalman":
-        for parts in sisters(record):
-            with progress.part(len(found) / count, (len(found) + len(parts)) / count):
+        for traces in group_components(record):
+            with progress.part(len(found) / count, (len(found) + len(traces)) / count):
                 motions = kalman.correct(
-                    [*parts.values()], record.gnss, record.gnss_offset, keep=options.offset == "keep"
+                    [*traces.values()], record.gnss, record.gnss_offset, keep_offset=options.offset == "keep"
                 )
-            found.update(zip(parts, motions, strict=True))
+            found.update(zip(traces, motions, strict=True))
     else:
         for at, channel in enumerate(record.channels):
             progress.report(at / count)
@@ -38,7 +38,7 @@ def _with_spikes(motion: GroundMotion | InputError, channel: Channel) -> GroundM
     """A reviewer must be able to see what was taken for a spike."""
     if channel.spikes is None or isinstance(motion, InputError):
         return motion
-    heights = np.nan_to_num(channel.spikes - Part.of(channel).samples)
+    heights = np.nan_to_num(channel.spikes - ComponentTrace.of(channel).samples)
     return replace(motion, spikes=heights / channel.instrument.sensitivity)
 
 

@@ -41,7 +41,7 @@ BEFORE_ONSET = 0.05  # the most that the ground can move unnoticed, as a share o
 TAIL_SECONDS = 30.0  # in which the coda's long periods decay [simulated, cut]
 TAIL_SHARE = 0.1  # for an envelope measured at 0.2 Hz; long periods outlast a faster one by more [simulated, cut]
 EARLY_SHARE = 0.15  # of a hidden band's peak, for each octave down, that may come with the P wave [gnss, cut]
-SISTERS_SHARE = 0.3  # of an envelope's shape that is taken from all three components [typical]
+SENSOR_SHARE = 0.3  # of an envelope's shape that is taken from all three components [typical]
 
 # The ground's transient motion, over the measured envelopes
 MEASURED = LogNormal(-1.0, 1.5)  # a clean band [simulated]
@@ -72,7 +72,7 @@ RAMP_VELOCITY = LogNormal(-3.5, 2.5)  # a ramp's, squared, over that of the lowe
 LARGEST_RAMP = (6.0, 60.0)  # in amplitudes of that band: for a small event, and for one that is clean at 0.2 Hz [gnss]
 SLOW_RAMPS = 0.3  # the prior weight of a ramp that outlasts the shaking, beside 1 for the others [simulated]
 
-# The sensor's noise, over what the survey measured
+# The sensor's noise, over what the analysis measured
 NOISE_MEASURED = LogNormal(0.0, 1.0)  # [simulated]
 NOISE_UNMEASURED = LogNormal(0.0, 2.5)  # [simulated, table, cut]
 WALK = LogNormal(-3.0, 3.5)  # real sensors reach 3 [gnss, broadband]
@@ -82,18 +82,18 @@ TREND = LogNormal(-4.0, 5.0)  # one that warms reaches 8 [broadband]
 TYPICAL_TILT = 1e-3  # the baseline's step, as a share of the peak acceleration; the unit of TILT
 TILT = LogNormal(-3.0, 3.5, 6.0)  # real sensors lie between -8 and 3 [gnss]
 SHIFT = LogNormal(-2.0, 1.5, 2.0)  # over the tilt. Wider, it takes real motion [simulated, broadband]
-UNWATCHED_TILT = -1.0  # its ceiling in a record that ends in the shaking, where nothing could confirm more [cut]
+TRUNCATED_TILT = -1.0  # its ceiling in a record that ends in the shaking, where nothing could confirm more [cut]
 STILL_SHAKING = (0.05, 0.2)  # closing over peak amplitude, over which the ceiling sinks to that [cut]
 VERTICAL_TILT = -1.0  # added to TILT's mean [gnss]
 SHIFT_SECONDS = 3.0  # [simulated]
-RECIPE = {  # the ingredients' shares. With smaller shifts and jolts, MYG004 resolves a false offset [gnss, simulated]
+DISTURBANCE_SHARES = {  # with smaller shifts and jolts, MYG004 resolves a false offset [gnss, simulated]
     "peak tilt": LogNormal(0.0, 2.0),
     "tilt": LogNormal(-1.0, 2.5),
     "late tilt": LogNormal(-4.5, 2.5),
     "shift": LogNormal(-2.5, 2.5),
     "jolt": LogNormal(-4.0, 3.0),
 }
-BESIDE_SUDDEN = 0.15  # of the mean recipe, in one whose tilt comes at one moment. With less, MNMCX is missed [gnss]
+BESIDE_SUDDEN = 0.15  # of the mean prior, in one whose tilt comes at one moment. With less, MNMCX is missed [gnss]
 BETWEEN_KNOTS = -2.0  # log share of the fitted tilt and shift that stays in the filter [gnss, cut]
 
 # Errors that leave no trace in a record, as standard deviations
@@ -121,7 +121,7 @@ PLAIN_SIGMAS = (3.0, 6.0)  # of the offset vector, over which offset=remove come
 BENDING = (0.005, 0.02)  # of PGA: the further disturbance that denying it takes, over which it does so too [typical]
 SUSPECTED_SIGMAS = (1.0, 3.0)  # over which it comes to widen the band [simulated]
 LEAST_OFFSET_WEIGHT = 0.25  # the weight that it then has in the band [typical]
-REFITS = 4  # Newton steps from the account with an offset to the one without. More only bend it further [simulated]
+REFITS = 4  # Newton steps from the hypothesis with an offset to the one without. More only bend it further [simulated]
 
 # Electrical bursts
 BURST_ALONE = 70.0  # the power of the interpolation error over that beside it, in one component [simulated, gnss]

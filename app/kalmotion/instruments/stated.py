@@ -47,15 +47,15 @@ class _Converted:
 
 
 def instrument_from(
-    stated: StatedResponse, name: str, sisters: Sequence[StatedResponse] = ()
+    stated: StatedResponse, name: str, components: Sequence[StatedResponse] = ()
 ) -> tuple[Instrument, tuple[Flag, ...]]:
-    """`sisters` are the sensor's other components; they help to choose between two gains that disagree."""
+    """`components` are the sensor's other components; they help to choose between two gains that disagree."""
     converted = _convert(stated)
     warnings = list(converted.warnings)
     unit = converted.output_unit
     sensitivity = converted.sensitivities[0]
     if not converted.consistent:
-        sensitivity, reason = _choose(converted, sisters)
+        sensitivity, reason = _choose(converted, components)
         overall, staged = converted.sensitivities
         warnings.append(
             f"The overall sensitivity ({overall:.6g} {unit} per m/s²) and the product of the stage gains "
@@ -125,11 +125,11 @@ def _paired(roots: Complexes) -> tuple[tuple[float, float], ...]:
     return tuple(paired)
 
 
-def _choose(converted: _Converted, sisters: Sequence[StatedResponse]) -> tuple[float, str]:
+def _choose(converted: _Converted, components: Sequence[StatedResponse]) -> tuple[float, str]:
     overall, staged = converted.sensitivities
     if abs(abs(overall / staged) - 1) <= AGREEMENT:
         return overall, "only their signs differ, so the polarity is in doubt"
-    if trusted := [sister.sensitivities[0] for sister in _usable(sisters) if sister.consistent]:
+    if trusted := [other.sensitivities[0] for other in _usable(components) if other.consistent]:
         typical = np.median(np.log(np.abs(trusted)))
         return min(overall, staged, key=lambda gain: abs(np.log(abs(gain)) - typical)), "the sister channels agree"
     usual = [gain for gain in (overall, staged) if _usual(gain, converted.output_unit)]

@@ -10,7 +10,7 @@ from kalmotion.measures.rotation import DIRECTIONS, NEAR, widen
 from kalmotion.numerics.kalman.lanes import WIDTH, aligned, broadcast, compiled, inlined, larger, load, store
 
 
-class Bank:
+class OscillatorBank:
     """It keeps the peaks that they have reached: `along` each component, and `around` the plane once asked to."""
 
     def __init__(self, omega: Floats, damping: float, step: Floats, components: int) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import fft
 
 from kalmotion.core.arrays import Floats, Indices, Mask
-from kalmotion.measures.bank import Bank
+from kalmotion.measures.bank import OscillatorBank
 from kalmotion.measures.rotation import NEAR
 from kalmotion.numerics.kalman.lanes import compiled
 
@@ -48,7 +48,7 @@ def peak_responses(
     turning = np.zeros(periods.size, bool)
     turning[turned] = components == 2
 
-    bank = Bank(omega, damping, np.full(periods.size, 1 / rate), components)
+    bank = OscillatorBank(omega, damping, np.full(periods.size, 1 / rate), components)
     sharp = _sharpened(padded, 1)[:, MARGIN - 3 :]
     coarse = [sharp[:, at * BLOCK :][:, : BLOCK + 2] for at in range(blocks)]
     everyone = np.arange(periods.size)
@@ -67,7 +67,7 @@ def peak_responses(
     if refined.any():
         weakest = np.where(bank.along > 0, bank.along, np.inf).min(axis=0)
         needed = _with_run_up(reach > (QUIET * weakest) ** 2, BLOCK / rate * damping * omega)
-        fine = Bank(omega, damping, 1 / (rate * factors), components)
+        fine = OscillatorBank(omega, damping, 1 / (rate * factors), components)
         fine.turn(turning)
         _refine(padded, fine, factors, needed & refined)
         bank.along[:, refined] = fine.along[:, refined]
@@ -75,7 +75,7 @@ def peak_responses(
     return Peaks(bank.along, bank.around)
 
 
-def _turn(bank: Bank, blocks: Sequence[Floats], starts: Sequence[Floats], reach: Floats, which: Mask) -> None:
+def _turn(bank: OscillatorBank, blocks: Sequence[Floats], starts: Sequence[Floats], reach: Floats, which: Mask) -> None:
     """Run again the few blocks in which each comes near its farthest, since only they count for RotD."""
     farthest = reach.max(axis=0)
     bank.turn(which, farthest)
@@ -93,7 +93,7 @@ def _with_run_up(needed: Mask, decay_per_block: Floats) -> Mask:
         return np.asarray((following - block - 1) * decay_per_block < 6) & np.isfinite(following)
 
 
-def _refine(padded: Floats, bank: Bank, factors: Indices, needed: Mask) -> None:
+def _refine(padded: Floats, bank: OscillatorBank, factors: Indices, needed: Mask) -> None:
     size = BLOCK + 2 * MARGIN
     for at, wanted in enumerate(needed):
         bank.state[:, ~wanted] = 0

@@ -165,8 +165,8 @@ def _response_spectrum(motion: GroundMotion, periods: Floats, damping: float, di
 def _channel_result(
     channel: Channel, motion: GroundMotion, spectra: list[ResponseSpectrum], measures: Measures, *, raw: bool
 ) -> ChannelResult:
-    instrument, series, lasting = channel.instrument, motion.series, motion.lasting
-    tilt = lasting.baseline.times(1 / G) if lasting and not channel.orientation.vertical else None
+    instrument, series, permanent = channel.instrument, motion.series, motion.permanent
+    tilt = permanent.baseline.times(1 / G) if permanent and not channel.orientation.vertical else None
     return ChannelResult(
         id=channel.id,
         start_time=channel.start_time,
@@ -183,8 +183,8 @@ def _channel_result(
         velocity=series.velocity,
         displacement=series.displacement,
         displacement_std=motion.displacement_std,
-        permanent_displacement=lasting
-        and PermanentDisplacement(value=lasting.offset.value, std=lasting.offset.std, resolved=lasting.resolved),
+        permanent_displacement=permanent
+        and PermanentDisplacement(value=permanent.offset.value, std=permanent.offset.std, resolved=permanent.resolved),
         tilt=tilt and Tilt(value=tilt.value, std=tilt.std),
         corners=motion.corners and Corners(highpass=motion.corners[0], lowpass=motion.corners[1]),
         measures=measures,

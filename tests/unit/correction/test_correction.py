@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import integrate, signal
 
 import kalmotion
-from kalmotion.correction.preprocess.channel import survey_alone
+from kalmotion.correction.preprocess.analysis import analyse_channel
 from kalmotion.domain.record import Channel
 from kalmotion.instruments.instrument import flat_instrument
 from simulate import correct, coverage, misfit, noise, quake, recorded, twice_integrated
@@ -31,7 +31,7 @@ def test_displacement_is_recovered_at_any_rate(rate):
 @pytest.mark.parametrize("rate", [10, 100, 1000])
 def test_the_onset_is_found(rate):
     channel = Channel("x", None, rate, recorded(rate=rate), flat_instrument("x"))
-    assert survey_alone(channel).onset / rate == pytest.approx(20, abs=0.6)
+    assert analyse_channel(channel).onset / rate == pytest.approx(20, abs=0.6)
 
 
 def test_with_tilt_it_beats_the_best_filter_and_the_band_holds():

@@ -65,7 +65,7 @@ def test_components_of_unequal_length_each_keep_their_own_time():
 
 
 @pytest.mark.parametrize("damage", ["gap", "clipped", "dead", "gain"])
-def test_damage_in_one_component_spares_its_sisters(damage):
+def test_damage_in_one_component_spares_the_others(damage):
     samples, ground = sensor(4)
     if damage == "gap":
         samples[0, 2300:2400] = np.nan

@@ -6,9 +6,9 @@ from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import InputError
 from kalmotion.correction.filters.filtering import filtered_series
 from kalmotion.correction.motion import GroundMotion
-from kalmotion.correction.preprocess.channel import Survey, survey_alone
+from kalmotion.correction.preprocess.analysis import SignalAnalysis, analyse_channel
 from kalmotion.correction.preprocess.noise import Bands
-from kalmotion.correction.uncertainty.first_flags import survey_flags
+from kalmotion.correction.uncertainty.signal_flags import signal_flags
 from kalmotion.correction.uncertainty.usable import LEAST_RATIO, usable_period
 from kalmotion.domain.record import Channel
 
@@ -20,11 +20,11 @@ USABLE_FACTOR = 1.25  # the filter's own loss is small above this multiple of it
 
 def correct(channel: Channel, highpass: float | None, lowpass: float | None, order: int) -> GroundMotion:
     rate = channel.rate
-    survey = survey_alone(channel)
-    record = survey.record
-    signal_to = _signal_period(survey)
+    analysis = analyse_channel(channel)
+    record = analysis.record
+    signal_to = _signal_period(analysis)
     highpass = highpass or _chosen_highpass(signal_to, lowpass or HIGHEST_CHOSEN * rate)
-    lowpass = lowpass or _chosen_lowpass(survey, highpass)
+    lowpass = lowpass or _chosen_lowpass(analysis, highpass)
     if not highpass < lowpass <= rate / 2:
         detail = f"At {rate:g} Hz the corners must rise and be at most {rate / 2:g} Hz. Lower `highpass` or `lowpass`."
         raise InputError("invalid_option", detail)
@@ -38,32 +38,32 @@ def correct(channel: Channel, highpass: float | None, lowpass: float | None, ord
     pad = 0.75 * 2 * order / highpass  # Converse and Brady's rule
     return GroundMotion(
         rate=rate,
-        series=filtered_series(record.flattened, rate, gain, pad, survey.onset),
-        raw=(survey.part.samples - record.offset) / channel.instrument.sensitivity,
+        series=filtered_series(record.flattened, rate, gain, pad, analysis.onset),
+        raw=(analysis.trace.samples - record.offset) / channel.instrument.sensitivity,
         instrument_corrected=record.acceleration,
-        noise=survey.corrected_noise,
+        noise=analysis.corrected_noise,
         usable_period=signal_to and min(signal_to, 1 / (USABLE_FACTOR * highpass)),
-        flags=survey_flags(channel, survey, survey, survey),
+        flags=signal_flags(channel, analysis, analysis, analysis),
         corners=(highpass, lowpass),
     )
 
 
-def _signal_period(survey: Survey) -> float | None:
+def _signal_period(analysis: SignalAnalysis) -> float | None:
     """A filter cannot place a baseline step, so all of one counts as noise."""
-    event = survey.record.flattened[survey.event]
-    rate = survey.record.rate
-    return usable_period(event, rate, survey.noise, survey.baseline_step, placed=False)
+    event = analysis.record.flattened[analysis.event]
+    rate = analysis.record.rate
+    return usable_period(event, rate, analysis.noise, analysis.baseline_step, placed=False)
 
 
 def _chosen_highpass(signal_period: float | None, lowpass: float) -> float:
     return float(f"{min(max(1 / signal_period if signal_period else FALLBACK, LOWEST_CHOSEN), lowpass / 4):.2g}")
 
 
-def _chosen_lowpass(survey: Survey, highpass: float) -> float:
-    series, rate = survey.record.flattened, survey.record.rate
+def _chosen_lowpass(analysis: SignalAnalysis, highpass: float) -> float:
+    series, rate = analysis.record.flattened, analysis.record.rate
     highest = HIGHEST_CHOSEN * rate
-    if survey.quiet_start:
-        event, quiet = (Bands.of(series[part], rate, 0.2, highest) for part in (survey.event, slice(survey.onset)))
+    if analysis.quiet_start:
+        event, quiet = (Bands.of(series[span], rate, 0.2, highest) for span in (analysis.event, slice(analysis.onset)))
         clear = event.density > LEAST_RATIO**2 * np.interp(event.frequency, quiet.frequency, quiet.density)
         if clear.any() and not clear[-1]:
             highest = min(highest, max(event.frequency[clear][-1] * 2**0.25, 4 * highpass))

@@ -10,9 +10,9 @@ from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import Flag, InputError
 from kalmotion.correction.filters.filtering import filtered_series
 from kalmotion.correction.motion import GroundMotion, MotionSeries
-from kalmotion.correction.preprocess.channel import Survey, survey_alone
+from kalmotion.correction.preprocess.analysis import SignalAnalysis, analyse_channel
 from kalmotion.correction.preprocess.deconvolution import split_response
-from kalmotion.correction.uncertainty.first_flags import survey_flags
+from kalmotion.correction.uncertainty.signal_flags import signal_flags
 from kalmotion.correction.uncertainty.usable import usable_period
 from kalmotion.domain.record import Channel
 from kalmotion.instruments.instrument import Instrument
@@ -56,19 +56,19 @@ def correct(channel: Channel, highpass: float | None) -> GroundMotion:
     rate = channel.rate
     if highpass and highpass >= rate / 2:
         raise InputError("invalid_option", f"At {rate:g} Hz, `highpass` must be under {rate / 2:g} Hz. Lower it.")
-    survey = survey_alone(channel)
-    series = _filter(survey, channel)
+    analysis = analyse_channel(channel)
+    series = _filter(analysis, channel)
     period = usable_period(
-        survey.record.flattened[survey.event], rate, survey.noise, survey.baseline_step, placed=False
+        analysis.record.flattened[analysis.event], rate, analysis.noise, analysis.baseline_step, placed=False
     )
-    flags = survey_flags(channel, survey, survey, survey)
+    flags = signal_flags(channel, analysis, analysis, analysis)
     if highpass:
         zpk = signal.cheby1(CHEBYSHEV_ORDER, CHEBYSHEV_RIPPLE, highpass, "high", analog=True, output="zpk")
 
         def gain(frequency: Floats) -> Floats:
             return np.asarray(np.abs(signal.freqs_zpk(*zpk, frequency)[1]) ** 2)
 
-        series = filtered_series(series.acceleration, rate, gain, 3 * CHEBYSHEV_ORDER / highpass, survey.onset)
+        series = filtered_series(series.acceleration, rate, gain, 3 * CHEBYSHEV_ORDER / highpass, analysis.onset)
         period = period and min(period, 1 / highpass)
     else:
         message = "This method's velocity and displacement drift without bound. Use the Kalman smoother or a high-pass."
@@ -76,23 +76,23 @@ def correct(channel: Channel, highpass: float | None) -> GroundMotion:
     return GroundMotion(
         rate=rate,
         series=series,
-        raw=(survey.part.samples - survey.record.offset) / channel.instrument.sensitivity,
-        instrument_corrected=survey.record.acceleration,
-        noise=survey.corrected_noise,
+        raw=(analysis.trace.samples - analysis.record.offset) / channel.instrument.sensitivity,
+        instrument_corrected=analysis.record.acceleration,
+        noise=analysis.corrected_noise,
         usable_period=period,
         flags=flags,
         corners=(highpass, None) if highpass else None,
     )
 
 
-def _filter(survey: Survey, channel: Channel) -> MotionSeries:
+def _filter(analysis: SignalAnalysis, channel: Channel) -> MotionSeries:
     """The paper gives the ground no process noise, which would freeze the filter; here it enters the last state."""
     rate = channel.rate
-    readings = survey.record.flattened[:, None]
+    readings = analysis.record.flattened[:, None]
     system, output = continuous_model(channel.instrument)
     states = len(system)
     peak = float(np.abs(readings).max())
-    noise = max(survey.noise.white * rate / 2, (1e-6 * peak) ** 2)
+    noise = max(analysis.noise.white * rate / 2, (1e-6 * peak) ** 2)
     transition = linalg.expm(system / rate)
 
     def model(log_std: float, steps: int) -> StateSpace:
@@ -104,7 +104,7 @@ def _filter(survey: Survey, channel: Channel) -> MotionSeries:
             transition, loading, process_variance, output[None], np.full((steps, 1), noise), at_rest, no_constants
         )
 
-    strong = readings[max(0, (survey.onset or 0) - int(rate)) :][: int(FITTED_SECONDS * rate)]
+    strong = readings[max(0, (analysis.onset or 0) - int(rate)) :][: int(FITTED_SECONDS * rate)]
 
     def deviance(log_std: float) -> float:
         return -run_filter(model(log_std, len(strong)), strong).log_likelihood

@@ -13,7 +13,7 @@ from kalmotion.correction import tuning
 from kalmotion.correction.fit.averaging import Coefficients, Regression
 from kalmotion.correction.fit.steady import SteadyScales
 from kalmotion.correction.model import disturbances
-from kalmotion.correction.model.assembly import Group, SensorModel
+from kalmotion.correction.model.assembly import FilterGroup, SensorModel
 from kalmotion.correction.model.drift import build_model
 from kalmotion.correction.model.ramps import Ramps
 from kalmotion.numerics.kalman.filter import run_filter
@@ -21,7 +21,7 @@ from kalmotion.numerics.kalman.scales import mean_jacobian
 from kalmotion.numerics.kalman.smoother import Smoothed, draw_errors, run_smoother
 
 DRAWS = 16
-DRIFT, PERMANENT, BASELINE, JUMP = range(4)  # the smoother's outputs; the last only where there are breaches
+DRIFT, PERMANENT, BASELINE, JUMP = range(4)  # the smoother's outputs; the last only where there are defects
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Outputs:
 
 
 class AugmentedFilter:
-    def __init__(self, model: SensorModel, group: Group, ramps: Ramps, scales: SteadyScales) -> None:
+    def __init__(self, model: SensorModel, group: FilterGroup, ramps: Ramps, scales: SteadyScales) -> None:
         self.group, self._model, self._ramps, self._scales = group, model, ramps, scales
         built = build_model(group.priors, group.slow, model.grid.step, group.readings, scales.names)
         self._scaled = built.scaled
@@ -46,7 +46,7 @@ class AugmentedFilter:
         with_offset = model.permanent_covariance(group, scales.by_name)
         regressors = model.regressors(group.readings.sensors, np.column_stack([ramps.shapes, with_offset]))
         series = np.concatenate([group.readings.values, regressors], axis=2)
-        # The recipes take over from the rough disturbance, which keeps a share for what falls between their knots.
+        # The disturbance priors take over from the rough one, which keeps a share for what falls between their knots.
         rough = np.array([name.endswith(("tilt", "shift")) for name in scales.names])
         self._filtered = run_filter(
             built.scaled.at(scales.fit.log_scales + tuning.BETWEEN_KNOTS * rough), series, outputs
@@ -54,7 +54,7 @@ class AugmentedFilter:
         self.regression = Regression(
             whitened=self._filtered.whitened(self._filtered.residual)[:, :-1],
             components=len(group.members),
-            recipes=model.disturbances.recipes,
+            priors=model.disturbances.priors,
             sizes=np.exp(disturbances.LOG_SIZES),
             variances=ramps.variances * (tuning.VERTICAL_OFFSET**2 if group.axis.vertical else 1),
         )
@@ -78,7 +78,7 @@ class AugmentedFilter:
             mean=smoothed.mean[..., column] + design @ coefficients.mean,
             factor=np.concatenate([np.tensordot(design, roots[0], 1), np.tensordot(by_scale, roots[1], 1)], axis=2),
             variance=smoothed.variance,
-            errors=np.roll(errors, 7 * at, axis=2),  # sisters' errors are independent
+            errors=np.roll(errors, 7 * at, axis=2),  # the components' errors are independent
             drift_with_offset=-smoothed.mean[:, DRIFT, -1],
         )
 

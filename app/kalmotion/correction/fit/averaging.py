@@ -4,7 +4,7 @@ After the Kalman filter has whitened them, one component's readings are a regres
 
     y = X b + r_j D + e        e ~ N(0, I),  b ~ N(0, s C),  D ~ N(0, v)
 
-`b` holds the baseline's levels under the recipe C at the size s, and D the offset along the ramp r_j. An explanation
+`b` holds the baseline's levels with the prior covariance C at the size s, and D the offset along the ramp r_j. An explanation
 is one choice of (C, s, j, v). Each has a Gaussian posterior and a marginal likelihood in closed form, so all are
 weighed and none is chosen: there is no maximum to miss, and their disagreement becomes variance.
 """
@@ -40,17 +40,17 @@ class Coefficients:
 class Regression:
     """Of components that share their whitening. With X = QR and R C R' = U diag(λ) U', every size s costs a sum."""
 
-    def __init__(self, whitened: Floats, components: int, recipes: Floats, sizes: Floats, variances: Floats) -> None:
+    def __init__(self, whitened: Floats, components: int, priors: Floats, sizes: Floats, variances: Floats) -> None:
         """The columns of `whitened` are y for each of the `components`, X, and the ramps. `variances` is v (j, v)."""
-        knots = recipes.shape[1]
+        knots = priors.shape[1]
         ordered = np.column_stack([whitened[:, components:], whitened[:, :components]])
         missing_rows = max(0, ordered.shape[1] - len(ordered))
         triangle = np.asarray(np.linalg.qr(np.pad(ordered, ((0, missing_rows), (0, 0))), mode="r"))
         upper = triangle[:knots, :knots]
         outside = triangle[knots:, knots:]
-        eigenvalues, vectors = np.linalg.eigh(upper @ recipes @ upper.T)
-        inside = vectors.mT @ triangle[:knots, knots:]  # (recipes, knots, ramps + components)
-        strength = sizes[:, None] * np.maximum(eigenvalues, 0)[:, None]  # s λ: (recipes, sizes, knots)
+        eigenvalues, vectors = np.linalg.eigh(upper @ priors @ upper.T)
+        inside = vectors.mT @ triangle[:knots, knots:]  # (priors, knots, ramps + components)
+        strength = sizes[:, None] * np.maximum(eigenvalues, 0)[:, None]  # s λ: (priors, sizes, knots)
         unexplained = 1 / (1 + strength)
         ramps = inside[..., :-components]
         readings = inside[..., -components:]
@@ -67,33 +67,33 @@ class Regression:
         widening = 1 + information[..., None] * variances
         self._offset_variance = variances / widening
         gained = np.sum(score**2, axis=0)[..., None] * self._offset_variance - components * np.log(widening)
-        self.log_likelihood: Floats = (gained - deviance[..., None, None]) / 2  # (recipes, sizes, ramps, variances)
+        self.log_likelihood: Floats = (gained - deviance[..., None, None]) / 2  # (priors, sizes, ramps, variances)
         self._score, self._ramps, self._readings = score, ramps, readings
-        self._recipes, self._sizes, self._unexplained = recipes, sizes, unexplained
-        self._cross = recipes @ upper.T @ vectors  # C R' U
+        self._priors, self._sizes, self._unexplained = priors, sizes, unexplained
+        self._cross = priors @ upper.T @ vectors  # C R' U
 
     def average(self, weights: Floats) -> list[Coefficients]:
         """For each component, under posterior `weights` that are shaped as `log_likelihood` is."""
-        recipe, size = np.nonzero(weights.sum(axis=(2, 3)) > NEGLIGIBLE)
-        weights = weights[recipe, size] / weights[recipe, size].sum()
+        prior, size = np.nonzero(weights.sum(axis=(2, 3)) > NEGLIGIBLE)
+        weights = weights[prior, size] / weights[prior, size].sum()
         weight = weights.sum(axis=(1, 2))
-        variance = self._offset_variance[recipe, size]
+        variance = self._offset_variance[prior, size]
         first_moment = np.einsum("hjv,hjv->hj", weights, variance)
         second_moment = np.einsum("hjv,hjv,hjv->hj", weights, variance, variance)
 
         # With the gain G = C R'U diag(shrunk): E[b | D] = G (U'Q'y - U'Q'r D), and Cov[b | D] = s C - G (s C R'U)'.
-        shrunk = self._sizes[size, None] * self._unexplained[recipe, size]
-        by_recipe = (recipe == np.arange(len(self._recipes))[:, None]) * weight * self._sizes[size]
-        within = np.tensordot(by_recipe.sum(axis=1), self._recipes, 1)
-        within -= np.sum(self._cross * (by_recipe @ shrunk)[:, None] @ self._cross.mT, axis=0)
-        gain = self._cross.mT[recipe] * shrunk[..., None]  # transposed
-        per_offset = self._ramps.mT[recipe] @ -gain  # (explanations, ramps, knots)
+        shrunk = self._sizes[size, None] * self._unexplained[prior, size]
+        by_prior = (prior == np.arange(len(self._priors))[:, None]) * weight * self._sizes[size]
+        within = np.tensordot(by_prior.sum(axis=1), self._priors, 1)
+        within -= np.sum(self._cross * (by_prior @ shrunk)[:, None] @ self._cross.mT, axis=0)
+        gain = self._cross.mT[prior] * shrunk[..., None]  # transposed
+        per_offset = self._ramps.mT[prior] @ -gain  # (explanations, ramps, knots)
 
         found = []
-        for at, score in enumerate(self._score[:, recipe, size]):
+        for at, score in enumerate(self._score[:, prior, size]):
             offset = first_moment * score  # E[D] of each ramp, times its weight
             square = second_moment * score**2 + first_moment  # E[D²], likewise
-            levels = (self._readings[recipe, None, :, at] @ gain)[:, 0]
+            levels = (self._readings[prior, None, :, at] @ gain)[:, 0]
             moved = (offset[:, None] @ per_offset)[:, 0]
             mean = weight @ levels + moved.sum(axis=0)
             levels = levels - mean
@@ -111,8 +111,8 @@ class Regression:
 def posterior_weights(log_joints: Sequence[Floats], ground_log_prior: Floats) -> list[Floats]:
     """Of each axis's explanations.
 
-    The axes share the ramp and its variance, and each has its own recipe and size.
-    `log_joints` holds each axis's log likelihood plus the log prior of its recipes and sizes.
+    The axes share the ramp and its variance, and each has its own disturbance prior and size.
+    `log_joints` holds each axis's log likelihood plus the log prior of its disturbance priors and sizes.
     """
     peaks = [each.max(axis=(0, 1)) for each in log_joints]
     joints = [np.exp(each - peak) for each, peak in zip(log_joints, peaks, strict=True)]

@@ -1,4 +1,4 @@
-"""One of the two accounts of a record: the ground stayed displaced, or it came back."""
+"""One of the two hypotheses of a record: the ground stayed displaced, or it came back."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,9 +11,9 @@ from kalmotion.correction import tuning
 from kalmotion.correction.fit.augmented import BASELINE, DRAWS, DRIFT, JUMP, PERMANENT, AugmentedFilter, Outputs
 from kalmotion.correction.fit.averaging import Coefficients, posterior_weights
 from kalmotion.correction.fit.steady import fit_steady_scales
+from kalmotion.correction.gnss.readings import GnssReading
 from kalmotion.correction.model import disturbances
 from kalmotion.correction.model.assembly import SensorModel
-from kalmotion.correction.model.gnss import GnssReading
 from kalmotion.correction.model.ramps import Ramps, removal
 from kalmotion.correction.motion import Uncertain
 from kalmotion.numerics.kalman.scales import MAX_ITERATIONS
@@ -47,10 +47,10 @@ class Hypothesis:
         weights = posterior_weights(log_joints, ramps.log_prior)
         self._weights = {axis.name: each for axis, each in zip(model.axes, weights, strict=True)}
 
-    def drift(self, at: int, *, keep: bool) -> Curve:
+    def drift(self, at: int, *, keep_offset: bool) -> Curve:
         """Of component `at`, m. An offset that is not kept counts as drift, along a slow ramp."""
         outputs = self._outputs[at]
-        share = np.zeros(len(outputs.mean)) if keep else removal(self._model.shaking)
+        share = np.zeros(len(outputs.mean)) if keep_offset else removal(self._model.shaking)
         variance = outputs.variance[:, DRIFT] + 2 * share * outputs.drift_with_offset
         variance += share**2 * outputs.variance[-1, PERMANENT]
         return _curve(

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from kalmotion.core.arrays import Floats
-from kalmotion.correction.fit.stretch import ComponentEstimate
+from kalmotion.correction.fit.subtraction import ComponentEstimate
 from kalmotion.correction.motion import MotionSeries
 from kalmotion.correction.preprocess.stretches import StretchBounds, blend_weights
 
 
 def join(
-    estimates: Sequence[ComponentEstimate], windows: Sequence[StretchBounds], rate: float, *, keep: bool
+    estimates: Sequence[ComponentEstimate], windows: Sequence[StretchBounds], rate: float, *, keep_offset: bool
 ) -> tuple[MotionSeries, Floats]:
     """The series, and the variance of the displacement. An offset that is kept is carried into later stretches."""
     if len(estimates) == 1:
@@ -20,13 +20,15 @@ def join(
     carried = carried_variance = 0.0
     for estimate, window in zip(estimates, windows, strict=True):
         weight, weight_rate, curvature = blend_weights(window, rate)
-        part = estimate.series
-        moved = part.displacement + carried
+        series = estimate.series
+        moved = series.displacement + carried
         # The derivatives of weight * displacement, so that the three series still belong together.
-        acceleration[window.whole] += weight * part.acceleration + 2 * weight_rate * part.velocity + curvature * moved
+        acceleration[window.whole] += (
+            weight * series.acceleration + 2 * weight_rate * series.velocity + curvature * moved
+        )
         displacement[window.whole] += weight * moved
         variance[window.whole] += weight * (estimate.displacement_variance + carried_variance)
-        if keep:
+        if keep_offset:
             carried += estimate.offset.value
             carried_variance += estimate.offset.variance
     return MotionSeries.following(acceleration, displacement, rate), variance

@@ -1,4 +1,4 @@
-"""The posterior of a sensor's drift, from the account with an offset and the one without."""
+"""The posterior of a sensor's drift, from the hypothesis with an offset and the one without."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,8 +10,8 @@ from kalmotion.core.arrays import Floats
 from kalmotion.correction import tuning
 from kalmotion.correction.fit.augmented import DRAWS
 from kalmotion.correction.fit.hypothesis import Curve, Hypothesis
+from kalmotion.correction.gnss.readings import GnssReading
 from kalmotion.correction.model.assembly import SensorModel
-from kalmotion.correction.model.gnss import GnssReading
 from kalmotion.correction.model.ramps import smooth_step
 from kalmotion.correction.motion import RESOLVED_SIGMAS, Uncertain
 
@@ -31,17 +31,17 @@ class Posterior:
         """The permanent displacement of component `at`, m."""
         return self.moved.offset(at) + Uncertain(0.0, self._traceless[at])
 
-    def drift(self, at: int, *, keep: bool) -> Curve:
+    def drift(self, at: int, *, keep_offset: bool) -> Curve:
         """Of component `at`, m.
 
-        Where the offset is not kept, it is a blend. The account without one is the more accurate where there is none,
+        Where the offset is not kept, it is a blend. The hypothesis without one is the more accurate where there is none,
         but it would put a real one down to the sensor, and bend the motion to do so. Their disagreement is variance.
         """
-        moved = self.moved.drift(at, keep=keep)
-        weight = 1.0 if keep else self._weight_of_offset
+        moved = self.moved.drift(at, keep_offset=keep_offset)
+        weight = 1.0 if keep_offset else self._weight_of_offset
         if weight == 1:
             return moved
-        returned = self._returned.drift(at, keep=False)
+        returned = self._returned.drift(at, keep_offset=False)
         blend = Curve(
             mean=weight * moved.mean + (1 - weight) * returned.mean,
             variance=weight * moved.variance + (1 - weight) * returned.variance,
@@ -53,9 +53,9 @@ class Posterior:
         )
         return _widened(blend, np.sqrt(between_weight) * (moved.mean - returned.mean))
 
-    def disturbance(self, at: int, *, keep: bool) -> Floats:
+    def disturbance(self, at: int, *, keep_offset: bool) -> Floats:
         """The acceleration that is put down to tilt, shifts and jolts, m/s²."""
-        weight = 1.0 if keep else self._weight_of_offset
+        weight = 1.0 if keep_offset else self._weight_of_offset
         if weight == 1:
             return self.moved.disturbance(at)
         return weight * self.moved.disturbance(at) + (1 - weight) * self._returned.disturbance(at)
@@ -81,8 +81,8 @@ class Posterior:
             return weight
         every = range(len(self.model.components))
         denied, allowed = (
-            np.linalg.norm([account.disturbance(at) for at in every], axis=0).max() / self.model.shaking.peak
-            for account in (self._returned, self.moved)
+            np.linalg.norm([hypothesis.disturbance(at) for at in every], axis=0).max() / self.model.shaking.peak
+            for hypothesis in (self._returned, self.moved)
         )
         low, high = tuning.BENDING
         return max(weight, float(smooth_step(np.array((denied - allowed - low) / (high - low)))))
@@ -106,13 +106,15 @@ class Posterior:
         """
         shaking, components = self.model.shaking, self.model.components
         step = np.linalg.norm([self.moved.baseline(at).value for at in range(len(components))])
-        transient = [each.readings[0] - self.moved.drift(at, keep=False).mean for at, each in enumerate(components)]
+        transient = [
+            each.readings[0] - self.moved.drift(at, keep_offset=False).mean for at, each in enumerate(components)
+        ]
         variance = (tuning.SETTLING * shaking.peak) ** 2
         variance += tuning.ROCKING**2 * np.nansum(np.square(transient), axis=0).max()
         variance += (tuning.CANCELLING * step * shaking.duration**2) ** 2
         jolt = np.linalg.norm([self.jolt(at) for at in range(len(components))])
         variance += (tuning.MISTIMED * jolt) ** 2
-        stuck = sum(each.survey.rounding_bias**2 for each in components)
+        stuck = sum(each.analysis.rounding_bias**2 for each in components)
         variance += stuck * (2 * shaking.duration) ** 4
         return [0.0 if at in self._with_gnss else float(variance) for at in range(len(components))]
 

@@ -13,12 +13,12 @@ from scipy import special
 from kalmotion.correction import tuning
 from kalmotion.correction.fit.posterior import Posterior
 from kalmotion.correction.model.assembly import SensorModel
-from kalmotion.correction.model.breaches import velocity_jumps
-from kalmotion.correction.model.shaking import Shaking
+from kalmotion.correction.model.defects import velocity_jumps
+from kalmotion.correction.model.shaking import ShakingHistory
+from kalmotion.correction.preprocess.analysis import SignalAnalysis, analyse_sensor
 from kalmotion.correction.preprocess.bursts import find_bursts
-from kalmotion.correction.preprocess.channel import Survey, survey_sensor
-from kalmotion.correction.preprocess.damage import SHORT_GAP, Breach, find_breaches
-from kalmotion.correction.preprocess.parts import Part
+from kalmotion.correction.preprocess.components import ComponentTrace
+from kalmotion.correction.preprocess.defects import SHORT_GAP, DataDefect, find_defects
 
 HIDING_PLACES = 12  # at even shares of the energy
 DISMISSED, CONFIRMED = 0.02, 0.95  # probability of a candidate
@@ -37,68 +37,68 @@ class Burst:
     velocity: float  # m/s, that it added
 
 
-def fit_mended(parts: Sequence[Part]) -> tuple[Posterior, list[list[Burst]]]:
-    timeline, surveys = survey_sensor(parts)
-    breaches = [_damage(survey) + found for survey, found in zip(surveys, find_bursts(parts), strict=True)]
-    posterior = Posterior(SensorModel(timeline, surveys, breaches), {}, {})
-    if not any(_mendable(breach) for own in breaches for breach in own):
-        return posterior, [[] for _ in parts]
+def fit_mended(traces: Sequence[ComponentTrace]) -> tuple[Posterior, list[list[Burst]]]:
+    timeline, analyses = analyse_sensor(traces)
+    defects = [_damage(analysis) + found for analysis, found in zip(analyses, find_bursts(traces), strict=True)]
+    posterior = Posterior(SensorModel(timeline, analyses, defects), {}, {})
+    if not any(_mendable(defect) for own in defects for defect in own):
+        return posterior, [[] for _ in traces]
 
-    mended, left, bursts = zip(*(_mend(posterior, at) for at in range(len(parts))), strict=True)
+    mended, left, bursts = zip(*(_mend(posterior, at) for at in range(len(traces))), strict=True)
     hidden = _hidden_bursts([burst for own in bursts for burst in own], posterior.model.shaking)
-    breaches = [
-        own + [replace(each, start=each.start - part.first, stop=each.stop - part.first) for each in hidden]
-        for own, part in zip(left, parts, strict=True)
+    defects = [
+        own + [replace(each, start=each.start - trace.first, stop=each.stop - trace.first) for each in hidden]
+        for own, trace in zip(left, traces, strict=True)
     ]
-    timeline, surveys = survey_sensor(mended)
-    return Posterior(SensorModel(timeline, surveys, breaches), {}, {}), list(bursts)
+    timeline, analyses = analyse_sensor(mended)
+    return Posterior(SensorModel(timeline, analyses, defects), {}, {}), list(bursts)
 
 
-def _hidden_bursts(found: list[Burst], shaking: Shaking) -> list[Breach]:
+def _hidden_bursts(found: list[Burst], shaking: ShakingHistory) -> list[DataDefect]:
     """A sensor that had bursts may have had more where the shaking is too strong to show them."""
     if not found:
         return []
     variance = tuning.HIDDEN_BURSTS * np.mean([burst.velocity**2 for burst in found]) / HIDING_PLACES
     times = np.interp((np.arange(HIDING_PLACES) + 0.5) / HIDING_PLACES, shaking.arrived(2), shaking.grid.indices)
-    return [Breach("burst", int(time), int(time) + 1, float(variance), 0.0) for time in times]
+    return [DataDefect("burst", int(time), int(time) + 1, float(variance), 0.0) for time in times]
 
 
-def _damage(survey: Survey) -> list[Breach]:
-    return find_breaches(survey.record.flattened, survey.record.rate, survey.part.missing, survey.part.clipped)
+def _damage(analysis: SignalAnalysis) -> list[DataDefect]:
+    return find_defects(analysis.record.flattened, analysis.record.rate, analysis.trace.missing, analysis.trace.clipped)
 
 
-def _mendable(breach: Breach) -> bool:
-    return breach.kind == "burst" or (breach.kind == "gap" and breach.stop - breach.start > SHORT_GAP)
+def _mendable(defect: DataDefect) -> bool:
+    return defect.kind == "burst" or (defect.kind == "gap" and defect.stop - defect.start > SHORT_GAP)
 
 
-def _mend(posterior: Posterior, at: int) -> tuple[Part, list[Breach], list[Burst]]:
-    """The component with its jumps taken out, the breaches with the variance that is left, and the bursts."""
+def _mend(posterior: Posterior, at: int) -> tuple[ComponentTrace, list[DataDefect], list[Burst]]:
+    """The component with its jumps taken out, the defects with the variance that is left, and the bursts."""
     component = posterior.model.components[at]
-    part = component.survey.part
-    breaches = component.breaches
-    if not any(map(_mendable, breaches)):
-        return part, breaches, []
+    trace = component.analysis.trace
+    defects = component.defects
+    if not any(map(_mendable, defects)):
+        return trace, defects, []
     jumps = posterior.moved.jumps(at)
-    added = velocity_jumps(breaches, component.grid, np.column_stack([jumps.mean, jumps.errors]))
-    samples = part.samples.copy()
+    added = velocity_jumps(defects, component.grid, np.column_stack([jumps.mean, jumps.errors]))
+    samples = trace.samples.copy()
     left = []
     bursts = []
-    for breach, velocity, variance in zip(breaches, added[:, 0], np.mean(added[:, 1:] ** 2, axis=1), strict=True):
-        if not _mendable(breach):
-            left.append(breach)
+    for defect, velocity, variance in zip(defects, added[:, 0], np.mean(added[:, 1:] ** 2, axis=1), strict=True):
+        if not _mendable(defect):
+            left.append(defect)
             continue
         probability = 1.0
-        if breach.kind == "gap":
-            left.append(replace(breach, velocity=GAP_VARIANCE_LEFT * breach.velocity))
+        if defect.kind == "gap":
+            left.append(replace(defect, velocity=GAP_VARIANCE_LEFT * defect.velocity))
         else:
             # A candidate whose sum is not one-sided fades out of the model.
             probability = special.expit(4 * (abs(velocity) / np.sqrt(variance + 1e-300) - tuning.BURST_SIGMAS))
             if probability < DISMISSED:
                 continue
             variance_left = BURST_VARIANCE_FACTOR * variance + tuning.BURST_SLACK * velocity**2
-            left.append(replace(breach, velocity=probability * variance_left, position=probability * breach.position))
+            left.append(replace(defect, velocity=probability * variance_left, position=probability * defect.position))
             if probability > CONFIRMED:
-                bursts.append(Burst(breach.start, breach.stop, probability * velocity))
-        excess = probability * velocity * part.channel.rate / (breach.stop - breach.start)
-        samples[breach.start : breach.stop] -= excess * part.channel.instrument.sensitivity
-    return replace(part, samples=samples), left, bursts
+                bursts.append(Burst(defect.start, defect.stop, probability * velocity))
+        excess = probability * velocity * trace.channel.rate / (defect.stop - defect.start)
+        samples[defect.start : defect.stop] -= excess * trace.channel.instrument.sensitivity
+    return replace(trace, samples=samples), left, bursts

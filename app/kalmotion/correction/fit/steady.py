@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kalmotion.correction import tuning
-from kalmotion.correction.model.assembly import Group, SensorModel
+from kalmotion.correction.model.assembly import FilterGroup, SensorModel
 from kalmotion.correction.model.drift import build_model
 from kalmotion.numerics.kalman.scales import ScaleFit, fit_scales
 from kalmotion.numerics.kalman.sources import gaussian_prior
@@ -23,7 +23,7 @@ class SteadyScales:
 
 
 def fit_steady_scales(
-    model: SensorModel, groups: Sequence[Group], start: Mapping[str, float], iterations: int
+    model: SensorModel, groups: Sequence[FilterGroup], start: Mapping[str, float], iterations: int
 ) -> SteadyScales:
     """One fit for all of a sensor's `groups`. `start` holds the log scales of an earlier fit, if there was one."""
     priors = [group.priors for group in groups]
@@ -49,7 +49,7 @@ def _tilt_guesses(model: SensorModel) -> dict[str, float]:
     """From the step that the baseline shows, which saves the fit its first few passes."""
     guesses: dict[str, float] = {}
     for axis in model.axes:
-        step = np.mean([model.components[at].survey.baseline_step ** 2 for at in axis.members])
+        step = np.mean([model.components[at].analysis.baseline_step ** 2 for at in axis.members])
         tilt = max(tuning.TILT.mean, float(np.log(step / (tuning.TYPICAL_TILT * model.shaking.peak) ** 2 + 1e-30)))
         tilt = min(tilt, model.shaking.tilt_ceiling)
         guesses |= {f"{axis.name} tilt": tilt, f"{axis.name} shift": tilt + tuning.SHIFT.mean}

@@ -9,17 +9,17 @@ import numpy as np
 
 from kalmotion.core.arrays import Floats
 from kalmotion.correction import tuning
-from kalmotion.correction.grid import Grid
+from kalmotion.correction.gnss.readings import GnssReading
 from kalmotion.correction.model import ground, sensor
-from kalmotion.correction.model.breaches import jumps
+from kalmotion.correction.model.defects import jumps
 from kalmotion.correction.model.disturbances import Disturbances
-from kalmotion.correction.model.drift import Prior, Priors, Readings, Sensor
+from kalmotion.correction.model.drift import Observations, Prior, Priors, Sensor
 from kalmotion.correction.model.envelopes import Envelopes
-from kalmotion.correction.model.gnss import GnssReading
+from kalmotion.correction.model.grid import Grid
 from kalmotion.correction.model.ramps import Ramps
-from kalmotion.correction.model.shaking import Shaking
-from kalmotion.correction.preprocess.channel import Survey, clean_frequency, common_noise
-from kalmotion.correction.preprocess.damage import Breach
+from kalmotion.correction.model.shaking import ShakingHistory
+from kalmotion.correction.preprocess.analysis import SignalAnalysis, clean_frequency, common_noise
+from kalmotion.correction.preprocess.defects import DataDefect
 from kalmotion.correction.preprocess.noise import Noise
 from kalmotion.correction.preprocess.timeline import Timeline
 from kalmotion.correction.series import integral
@@ -31,14 +31,14 @@ ALIASED_NOISE = 0.05  # of that noise, what the decimation kernel lets through
 
 @dataclass(frozen=True)
 class Component:
-    survey: Survey
+    analysis: SignalAnalysis
     grid: Grid  # in its own samples
-    breaches: list[Breach]
+    defects: list[DataDefect]
 
     @cached_property
     def drifting(self) -> Floats:
         """The record integrated twice: the ground's displacement plus the drift, m."""
-        return integral(integral(self.survey.record.acceleration, self.grid.rate), self.grid.rate)
+        return integral(integral(self.analysis.record.acceleration, self.grid.rate), self.grid.rate)
 
     @cached_property
     def readings(self) -> tuple[Floats, Floats]:
@@ -46,7 +46,7 @@ class Component:
 
 
 @dataclass(frozen=True)
-class Axis:
+class AxisModel:
     """The horizontals, or the vertical. Nothing in it depends on how the horizontals are turned."""
 
     name: str
@@ -62,43 +62,45 @@ class Axis:
 
 
 @dataclass(frozen=True)
-class Group:
+class FilterGroup:
     """Components with the same state-space model, and so one covariance recursion."""
 
-    axis: Axis
+    axis: AxisModel
     members: list[int]
     priors: Priors
     slow: Transfer
-    readings: Readings
+    readings: Observations
 
 
 class SensorModel:
-    def __init__(self, timeline: Timeline, surveys: Sequence[Survey], breaches: Sequence[list[Breach]]) -> None:
-        self.clean_frequency = clean_frequency(surveys, common_noise(surveys))
+    def __init__(
+        self, timeline: Timeline, analyses: Sequence[SignalAnalysis], defects: Sequence[list[DataDefect]]
+    ) -> None:
+        self.clean_frequency = clean_frequency(analyses, common_noise(analyses))
         self.grid = grid = Grid.suiting(timeline, self.clean_frequency)
-        self.shaking = shaking = Shaking(timeline, grid)
-        self.components = [Component(s, grid.of(s.part), b) for s, b in zip(surveys, breaches, strict=True)]
+        self.shaking = shaking = ShakingHistory(timeline, grid)
+        self.components = [Component(s, grid.of(s.trace), b) for s, b in zip(analyses, defects, strict=True)]
 
         members = defaultdict(list)
-        for at, survey in enumerate(surveys):
-            members["vertical" if survey.part.channel.orientation.vertical else "horizontal"].append(at)
-        noises = {name: common_noise([surveys[at] for at in own]) for name, own in members.items()}
-        envelopes = {name: Envelopes(surveys, own, noises[name], shaking) for name, own in members.items()}
+        for at, analysis in enumerate(analyses):
+            members["vertical" if analysis.trace.channel.orientation.vertical else "horizontal"].append(at)
+        noises = {name: common_noise([analyses[at] for at in own]) for name, own in members.items()}
+        envelopes = {name: Envelopes(analyses, own, noises[name], shaking) for name, own in members.items()}
         reference = 2 * self.clean_frequency
         amplitude = float(np.sqrt(max(each.band(reference, reference).max() for each in envelopes.values())))
         self.axes = [self._axis(name, own, noises[name], envelopes[name], amplitude) for name, own in members.items()]
         self.disturbances = Disturbances.during(shaking)
         self.ramps = Ramps.during(shaking, amplitude, reference)
 
-    def groups(self, gnss: Mapping[int, Sequence[GnssReading]], *, moved: bool) -> Iterator[Group]:
+    def groups(self, gnss: Mapping[int, Sequence[GnssReading]], *, moved: bool) -> Iterator[FilterGroup]:
         """A component has a model of its own only for what is seen in it: damage, GNSS, its length or instrument."""
         for axis in self.axes:
             alike = defaultdict(list)
             for at in axis.members:
                 component = self.components[at]
-                slow = component.survey.record.slow
+                slow = component.analysis.record.slow
                 held = np.isfinite(component.readings[0])
-                apart = bool(component.breaches or gnss.get(at))
+                apart = bool(component.defects or gnss.get(at))
                 alike[at if apart else (held.tobytes(), slow.poles.tobytes(), slow.zeros.tobytes())].append(at)
             for members in alike.values():
                 yield self._group(axis, members, gnss.get(members[0], ()), moved=moved)
@@ -113,7 +115,7 @@ class SensorModel:
         }
         return np.stack([np.hstack(added[each]) for each in sensors], axis=1)
 
-    def permanent_covariance(self, group: Group, log_scales: Mapping[str, float]) -> Floats:
+    def permanent_covariance(self, group: FilterGroup, log_scales: Mapping[str, float]) -> Floats:
         """The prior covariance of the permanent source at each step with itself at the last, m²."""
         covariance = np.zeros(self.grid.time.size)
         for source in group.axis.permanent.sources:
@@ -121,9 +123,9 @@ class SensorModel:
                 covariance += np.exp(log_scales[source.scale]) * source.covariance_with_last()
         return covariance
 
-    def _axis(self, name: str, members: list[int], noise: Noise, envelopes: Envelopes, amplitude: float) -> Axis:
+    def _axis(self, name: str, members: list[int], noise: Noise, envelopes: Envelopes, amplitude: float) -> AxisModel:
         shaking = self.shaking
-        measured = any(self.components[at].survey.noise_measured for at in members)
+        measured = any(self.components[at].analysis.noise_measured for at in members)
         moving = ground.transient_motion(envelopes, shaking, self.clean_frequency)
         moving += ground.microseisms(self.grid, noise, amplitude)
         permanent = ground.permanent_motion(shaking, amplitude * (tuning.VERTICAL_OFFSET if name == "vertical" else 1))
@@ -133,12 +135,12 @@ class SensorModel:
             sensor.rough_disturbance(shaking, name),
         )
         unseen = noise.displacement_variance_above(UNSEEN_ABOVE / self.grid.step)
-        return Axis(name, members, noise, unseen, priors, permanent)
+        return AxisModel(name, members, noise, unseen, priors, permanent)
 
-    def _group(self, axis: Axis, members: list[int], gnss: Sequence[GnssReading], *, moved: bool) -> Group:
+    def _group(self, axis: AxisModel, members: list[int], gnss: Sequence[GnssReading], *, moved: bool) -> FilterGroup:
         first = self.components[members[0]]
         values, aliased = np.array([self.components[at].readings for at in members]).transpose(1, 2, 0)
-        readings = Readings(
+        readings = Observations(
             sensors=("record", *(each.sensor for each in gnss)),
             values=np.stack([values, *(each.values[:, None] for each in gnss)], axis=1),
             variance=np.column_stack(
@@ -147,5 +149,5 @@ class SensorModel:
         )
         gnss_error = sum((each.error for each in gnss), Prior())
         moving = axis.priors.ground + axis.permanent if moved else axis.priors.ground
-        priors = Priors(moving, axis.priors.noise, axis.priors.baseline + jumps(first.breaches, first.grid), gnss_error)
-        return Group(axis, members, priors, first.survey.record.slow, readings)
+        priors = Priors(moving, axis.priors.noise, axis.priors.baseline + jumps(first.defects, first.grid), gnss_error)
+        return FilterGroup(axis, members, priors, first.analysis.record.slow, readings)

@@ -1,9 +1,9 @@
 """What the shaking may have done to the sensor's baseline.
 
-The baseline is constant between knots, which lie densest in the strongest shaking, and after the last one. A recipe
-is one prior covariance of those levels: a mixture of tilt that stays, shifts that come back, and jolts that change the
-velocity. No record shows which mixture acted, so a fixed sample of them is tried, each at every size. So is tilt that
-comes all at once, at each of several moments.
+The baseline is constant between knots, which lie densest in the strongest shaking, and after the last one. A
+disturbance prior is one covariance of those levels: a mixture of tilt that stays, shifts that come back, and jolts that
+change the velocity. No record shows which mixture acted, so a fixed sample of them is tried, each at every size. So is
+tilt that comes all at once, at each of several moments.
 """
 
 from dataclasses import dataclass
@@ -14,12 +14,12 @@ from scipy import special
 
 from kalmotion.core.arrays import Floats
 from kalmotion.correction import tuning
-from kalmotion.correction.model.shaking import Shaking
+from kalmotion.correction.model.shaking import ShakingHistory
 from kalmotion.numerics.kalman.scales import WALL_PRECISION
 
 KNOTS = 32
 MIXTURES = 16
-MOMENTS = 8  # recipes whose tilt comes at one moment
+MOMENTS = 8  # priors whose tilt comes at one moment
 LOG_SIZES = np.arange(-14.0, 7.5, 1.5)  # of the variance, over (TYPICAL_TILT * peak)²
 
 
@@ -27,10 +27,10 @@ LOG_SIZES = np.arange(-14.0, 7.5, 1.5)  # of the variance, over (TYPICAL_TILT * 
 class Disturbances:
     drifts: Floats  # (steps, knots): the drift (m) that 1 m/s² from each knot to the next leaves
     levels: Floats  # (steps, knots): the share of each step that lies from each knot to the next
-    recipes: Floats  # (recipes, knots, knots), in (m/s²)²
+    priors: Floats  # (priors, knots, knots), covariances in (m/s²)²
 
     @classmethod
-    def during(cls, shaking: Shaking) -> "Disturbances":
+    def during(cls, shaking: ShakingHistory) -> "Disturbances":
         time = shaking.grid.time
         even = np.clip((time - max(shaking.onset, 0)) / (time[-1] - max(shaking.onset, 0)), 0, 1)
         spacing = 0.25 * shaking.arrived(4) + 0.35 * shaking.arrived(2) + 0.39 * shaking.arrived(1) + 0.01 * even
@@ -43,17 +43,17 @@ class Disturbances:
             return np.diff(np.interp(knots, time, shaking.arrived(exponent)))
 
         width = np.diff(knots)
-        ingredients = {
+        kinds = {
             "peak tilt": _tilt(share(4)),
             "tilt": _tilt(share(2)),
             "late tilt": _tilt(share(1)),
             "shift": _shift(share(2), knots),
             "jolt": np.diag(np.r_[share(3) * (tuning.SHIFT_SECONDS / width) ** 2, 0]),
         }
-        mean, spread = np.array([tuning.RECIPE[name][:2] for name in ingredients]).T
-        amounts = np.exp(mean + spread * _normal_sample(len(ingredients)))
+        mean, spread = np.array([tuning.DISTURBANCE_SHARES[name][:2] for name in kinds]).T
+        amounts = np.exp(mean + spread * _normal_sample(len(kinds)))
         amounts /= amounts.sum(axis=1, keepdims=True)
-        mixtures = np.tensordot(amounts, np.array(list(ingredients.values())), 1)
+        mixtures = np.tensordot(amounts, np.array(list(kinds.values())), 1)
         sudden = [_tilt(each) + tuning.BESIDE_SUDDEN * mixtures.mean(axis=0) for each in _one_at_a_time(share(3))]
         return cls(drifts, levels, np.concatenate([mixtures, sudden]) * (tuning.TYPICAL_TILT * shaking.peak) ** 2)
 
@@ -64,7 +64,7 @@ def _one_at_a_time(share: Floats) -> Floats:
     return np.asarray(np.diff(np.clip(arrived * MOMENTS - np.arange(MOMENTS)[:, None], 0, 1)))
 
 
-def log_size_prior(shaking: Shaking, *, vertical: bool) -> Floats:
+def log_size_prior(shaking: ShakingHistory, *, vertical: bool) -> Floats:
     """Of each of LOG_SIZES, up to a constant. Tilt hardly moves a vertical."""
     deviates = (LOG_SIZES - tuning.TILT.mean - vertical * tuning.VERTICAL_TILT) / tuning.TILT.spread
     excess = np.maximum(LOG_SIZES - shaking.tilt_ceiling - 1, 0)

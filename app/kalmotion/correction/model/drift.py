@@ -51,7 +51,7 @@ class Priors:
 
 
 @dataclass(frozen=True)
-class Readings:
+class Observations:
     sensors: tuple[Sensor, ...]
     values: Floats  # (steps, sensors, components), m
     variance: Floats  # (steps, sensors)
@@ -67,7 +67,9 @@ class DriftModel:
     baseline: Floats  # that of tilt and shifts
 
 
-def build_model(priors: Priors, slow: Transfer, step: float, readings: Readings, scales: Sequence[str]) -> DriftModel:
+def build_model(
+    priors: Priors, slow: Transfer, step: float, readings: Observations, scales: Sequence[str]
+) -> DriftModel:
     """`scales` names those of the whole sensor, of which this model may use some."""
     sources = priors.together.sources
     added = slow.poles.size + 2  # the instrument's own states, then velocity and position

@@ -7,20 +7,22 @@ from scipy import fft, ndimage, signal
 
 from kalmotion.core.arrays import Floats
 from kalmotion.correction import tuning
-from kalmotion.correction.model.shaking import Shaking
-from kalmotion.correction.preprocess.channel import Survey
+from kalmotion.correction.model.shaking import ShakingHistory
+from kalmotion.correction.preprocess.analysis import SignalAnalysis
 from kalmotion.correction.preprocess.noise import Noise
 
 
 class Envelopes:
     """Of the components numbered `members`. They borrow some of their shape from the sensor's other components."""
 
-    def __init__(self, surveys: Sequence[Survey], members: list[int], noise: Noise, shaking: Shaking) -> None:
+    def __init__(
+        self, analyses: Sequence[SignalAnalysis], members: list[int], noise: Noise, shaking: ShakingHistory
+    ) -> None:
         self._members, self._noise, self._shaking = members, noise, shaking
         self._grid = grid = shaking.grid
-        self._noise_measured = any(surveys[at].noise_measured for at in members)
+        self._noise_measured = any(analyses[at].noise_measured for at in members)
         size = fft.next_fast_len(2 * grid.time.size)
-        self._spectra = fft.fft([grid.of(each.part).averaged(each.record.flattened) for each in surveys], size)
+        self._spectra = fft.fft([grid.of(each.trace).averaged(each.record.flattened) for each in analyses], size)
         self._frequency = fft.fftfreq(size, grid.step)
         self._onset = shaking.onset - 1.5 * grid.step
         self._measured: dict[float, tuple[Floats, float]] = {}
@@ -70,7 +72,7 @@ class Envelopes:
             powers = np.abs(fft.ifft(analytic)[:, : self._grid.time.size]) ** 2 / 2
             own = powers[self._members].mean(axis=0)
             of_all = powers.sum(axis=0)
-            power = own + tuning.SISTERS_SHARE * (of_all * own.sum() / (of_all.sum() + 1e-300) - own)
+            power = own + tuning.SENSOR_SHARE * (of_all * own.sum() / (of_all.sum() + 1e-300) - own)
             noise = np.sum(gain**2 * self._noise.density(frequency) * np.sinc(frequency * step) ** 8) * frequency[0]
             self._measured[centre] = power, float(noise)
         return self._measured[centre]

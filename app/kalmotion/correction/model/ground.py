@@ -4,10 +4,10 @@ import numpy as np
 
 from kalmotion.core.arrays import Floats
 from kalmotion.correction import tuning
-from kalmotion.correction.grid import Grid
 from kalmotion.correction.model.drift import Prior
 from kalmotion.correction.model.envelopes import Envelopes
-from kalmotion.correction.model.shaking import Shaking
+from kalmotion.correction.model.grid import Grid
+from kalmotion.correction.model.shaking import ShakingHistory
 from kalmotion.correction.preprocess.noise import Noise
 from kalmotion.numerics.kalman.sources import Hyperprior, NoiseSource, Roots
 
@@ -20,7 +20,7 @@ FLAT = 100.0  # the spread of a hyperprior that is only a ceiling
 UNDER_NOISE, UNDER_SHAKING = 1e-3, 1e-7  # in variance: where microseisms are not worth their states
 
 
-def transient_motion(envelopes: Envelopes, shaking: Shaking, clean_frequency: float) -> Prior:
+def transient_motion(envelopes: Envelopes, shaking: ShakingHistory, clean_frequency: float) -> Prior:
     """Displacement that returns to zero: octave bands, and one broad part above them."""
     highest = HIGHEST_BAND / shaking.grid.step
     reference = 2 * clean_frequency
@@ -55,7 +55,7 @@ def microseisms(grid: Grid, noise: Noise, amplitude: float) -> Prior:
     return Prior((source,), (Hyperprior({"microseism": 1}, *tuning.MICROSEISM),))
 
 
-def permanent_motion(shaking: Shaking, size: float) -> Prior:
+def permanent_motion(shaking: ShakingHistory, size: float) -> Prior:
     """Displacement that stays, in units of `size` (m): a fling that follows the strong shaking, and an even creep."""
     grid, duration = shaking.grid, shaking.duration
     longest = max(duration, min(3 * duration, tuning.LONGEST_CREEP))

@@ -10,8 +10,8 @@ import numpy as np
 
 from kalmotion.core.arrays import Floats
 from kalmotion.correction import tuning
-from kalmotion.correction.grid import Grid
-from kalmotion.correction.model.shaking import Shaking
+from kalmotion.correction.model.grid import Grid
+from kalmotion.correction.model.shaking import ShakingHistory
 
 # In durations of the shaking, from its start.
 CREEP_STARTS = (-0.15, 0.1, 0.35)
@@ -30,7 +30,7 @@ class Ramps:
     log_prior: Floats  # (ramps, sizes)
 
     @classmethod
-    def during(cls, shaking: Shaking, amplitude: float, frequency: float) -> "Ramps":
+    def during(cls, shaking: ShakingHistory, amplitude: float, frequency: float) -> "Ramps":
         """A ramp's velocity is judged by that of the lowest clean band: its `amplitude` (m) at `frequency` (Hz)."""
         start, duration = shaking.start, shaking.duration
         timings = [(start + at * duration, length) for at in CREEP_STARTS for length in CREEP_LENGTHS]
@@ -53,7 +53,7 @@ class Ramps:
         return cls(np.zeros((grid.time.size, 1)), np.zeros((1, 1)), np.zeros((1, 1)))
 
 
-def removal(shaking: Shaking) -> Floats:
+def removal(shaking: ShakingHistory) -> Floats:
     """The ramp along which offset=remove takes an offset out of the series."""
     begin = max(shaking.start - 0.1 * shaking.duration, shaking.onset)
     return smooth_step((shaking.grid.time - begin) / max(1.1 * shaking.duration, SHORTEST_REMOVAL))

@@ -3,9 +3,9 @@
 import numpy as np
 
 from kalmotion.correction import tuning
-from kalmotion.correction.grid import Grid
 from kalmotion.correction.model.drift import Prior
-from kalmotion.correction.model.shaking import Shaking
+from kalmotion.correction.model.grid import Grid
+from kalmotion.correction.model.shaking import ShakingHistory
 from kalmotion.correction.preprocess.noise import Noise
 from kalmotion.numerics.kalman.sources import Hyperprior, NoiseSource
 
@@ -42,8 +42,8 @@ def steady_noise(noise: Noise, grid: Grid, axis: str, *, measured: bool) -> Prio
     return Prior(sources, tuple(Hyperprior({name: 1}, *each) for name, each in hyperpriors.items()))
 
 
-def rough_disturbance(shaking: Shaking, axis: str) -> Prior:
-    """Tilt that stays, and shifts that come back. They stand in for the recipes while the steady scales are fitted."""
+def rough_disturbance(shaking: ShakingHistory, axis: str) -> Prior:
+    """Tilt that stays, and shifts that come back. They stand in for the disturbance priors while the steady scales are fitted."""
     variance = (tuning.TYPICAL_TILT * shaking.peak) ** 2
     tilt = f"{axis} tilt"
     shift = f"{axis} shift"

@@ -6,12 +6,12 @@ import numpy as np
 
 from kalmotion.core.arrays import Floats
 from kalmotion.correction import tuning
-from kalmotion.correction.grid import Grid
+from kalmotion.correction.model.grid import Grid
 from kalmotion.correction.preprocess.timeline import Timeline
 from kalmotion.correction.series import running_mean
 
 
-class Shaking:
+class ShakingHistory:
     """Times are seconds on the shared axis."""
 
     def __init__(self, timeline: Timeline, grid: Grid) -> None:
@@ -57,4 +57,4 @@ class Shaking:
     @property
     def tilt_ceiling(self) -> float:
         """The most log variance that tilt may have. Only calm after the shaking can tell a large one from motion."""
-        return float(np.interp(self.unfinished, [0, 1], [tuning.TILT.ceiling, tuning.UNWATCHED_TILT]))
+        return float(np.interp(self.unfinished, [0, 1], [tuning.TILT.ceiling, tuning.TRUNCATED_TILT]))

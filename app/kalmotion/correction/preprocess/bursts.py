@@ -11,8 +11,8 @@ from scipy import linalg, ndimage, signal
 
 from kalmotion.core.arrays import Floats, Mask, by_block, runs
 from kalmotion.correction import tuning
-from kalmotion.correction.preprocess.damage import Breach
-from kalmotion.correction.preprocess.parts import Part, summed
+from kalmotion.correction.preprocess.components import ComponentTrace, summed
+from kalmotion.correction.preprocess.defects import DataDefect
 from kalmotion.correction.series import integral, running_mean
 
 ORDER = 16  # of the autoregressive model
@@ -23,27 +23,27 @@ LONGEST = 0.5  # s: what lasts longer is shaking
 MOST_BURSTS = 30  # in one component: the strongest are kept
 
 
-def find_bursts(parts: Sequence[Part]) -> list[list[Breach]]:
+def find_bursts(traces: Sequence[ComponentTrace]) -> list[list[DataDefect]]:
     """The candidates of each component.
 
     A weaker one counts if every component shows it at the same time, or if the sensor has others for certain.
     """
-    rate = parts[0].channel.rate
+    rate = traces[0].channel.rate
     block = max(4, int(BLOCK_SECONDS * rate))
-    errors = [_interpolation_error(part.scaled, rate) for part in parts]
+    errors = [_interpolation_error(trace.scaled, rate) for trace in traces]
     ratios = [_over_surroundings(error**2, block, rate) for error in errors]
-    shown = summed(parts, [(ratio > tuning.BURST_SHARED).astype(float) for ratio in ratios])
-    shared = (shown >= len(parts)) & (len(parts) > 1)
+    shown = summed(traces, [(ratio > tuning.BURST_SHARED).astype(float) for ratio in ratios])
+    shared = (shown >= len(traces)) & (len(traces) > 1)
     found = [
-        _bursts(part, error, ratio, (ratio > tuning.BURST_ALONE) | shared[part.span])
-        for part, error, ratio in zip(parts, errors, ratios, strict=True)
+        _bursts(trace, error, ratio, (ratio > tuning.BURST_ALONE) | shared[trace.span])
+        for trace, error, ratio in zip(traces, errors, ratios, strict=True)
     ]
     strongest = max(
         (ratio[b.start : b.stop].max() for own, ratio in zip(found, ratios, strict=True) for b in own), default=0
     )
     if strongest < tuning.BURST_CERTAIN:
         return found
-    return [_bursts(*each, each[2] > tuning.BURST_SUSPECTED) for each in zip(parts, errors, ratios, strict=True)]
+    return [_bursts(*each, each[2] > tuning.BURST_SUSPECTED) for each in zip(traces, errors, ratios, strict=True)]
 
 
 def _interpolation_error(series: Floats, rate: float) -> Floats:
@@ -70,32 +70,32 @@ def _over_surroundings(power: Floats, block: int, rate: float) -> Floats:
     return np.repeat(ratio, block)[: power.size]
 
 
-def _bursts(part: Part, error: Floats, ratio: Floats, standing_out: Mask) -> list[Breach]:
-    rate = part.channel.rate
+def _bursts(trace: ComponentTrace, error: Floats, ratio: Floats, standing_out: Mask) -> list[DataDefect]:
+    rate = trace.channel.rate
     places = []
-    least = tuning.LEAST_BURST * np.ptp(part.scaled) / 2
+    least = tuning.LEAST_BURST * np.ptp(trace.scaled) / 2
     for start, stop in runs(ratio > tuning.BURST_SUSPECTED).tolist():
         size = np.abs(error[start:stop])
         if size.max() > least and standing_out[start:stop].any():
             first, last = (start + np.flatnonzero(size > 0.4 * size.max())[[0, -1]]).tolist()
             near = slice(max(0, first - ORDER), last + ORDER)
-            if last - first < LONGEST * rate and not (part.missing[near] | part.clipped[near]).any():
+            if last - first < LONGEST * rate and not (trace.missing[near] | trace.clipped[near]).any():
                 places.append((first, last + 1))
     strongest = sorted(places, key=lambda place: -np.abs(error[slice(*place)]).max())[:MOST_BURSTS]
-    return _one_sided(part, sorted(strongest)) if strongest else []
+    return _one_sided(trace, sorted(strongest)) if strongest else []
 
 
-def _one_sided(part: Part, places: list[tuple[int, int]]) -> list[Breach]:
+def _one_sided(trace: ComponentTrace, places: list[tuple[int, int]]) -> list[DataDefect]:
     """Those whose sum may matter beside PGV. A small aftershock close by is as abrupt, but its sum is nothing."""
-    rate = part.channel.rate
+    rate = trace.channel.rate
     found = []
-    shaking = signal.sosfilt(signal.butter(2, 0.1, "high", fs=rate, output="sos"), part.scaled - part.scaled[0])
+    shaking = signal.sosfilt(signal.butter(2, 0.1, "high", fs=rate, output="sos"), trace.scaled - trace.scaled[0])
     least = tuning.LEAST_BURST_SUM * np.abs(integral(shaking, rate)).max()
     width = max(2, round(SETTLED_SECONDS * rate))
     reach = round(2 * rate)
     for start, stop in places:
         first = max(0, start - reach)
-        around = part.scaled[first : stop + reach]
+        around = trace.scaled[first : stop + reach]
         velocity = ndimage.uniform_filter1d(integral(around - around.mean(), rate), width)
         lag = stop - start + width
         gains = velocity[lag:] - velocity[:-lag]
@@ -103,8 +103,8 @@ def _one_sided(part: Part, places: list[tuple[int, int]]) -> list[Breach]:
             continue
         total = abs(gains[np.clip(start - first - width // 2, 0, gains.size - 1)])
         area = min(
-            total + 2 * np.median(np.abs(gains)), np.ptp(part.scaled[start - 1 : stop + 1]) * (stop - start) / rate
+            total + 2 * np.median(np.abs(gains)), np.ptp(trace.scaled[start - 1 : stop + 1]) * (stop - start) / rate
         )
         if area > least:
-            found.append(Breach("burst", start, stop, area**2, (area * (stop - start) / rate / 4) ** 2))
+            found.append(DataDefect("burst", start, stop, area**2, (area * (stop - start) / rate / 4) ** 2))
     return found

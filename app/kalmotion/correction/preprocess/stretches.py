@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from kalmotion.core.arrays import Floats
-from kalmotion.correction.preprocess.parts import Part, summed
+from kalmotion.correction.preprocess.components import ComponentTrace, summed
 from kalmotion.correction.series import band_power
 
 SHORTEST, LONGEST = 300, 900  # s
@@ -28,18 +28,18 @@ class StretchBounds:
         """`own`, counted from the start of `whole`."""
         return slice(self.own.start - self.whole.start, self.own.stop - self.whole.start)
 
-    def of(self, part: Part) -> "StretchBounds":
+    def of(self, trace: ComponentTrace) -> "StretchBounds":
         """The same window, counted in one component's own samples."""
-        return StretchBounds(part.own(self.whole), part.own(self.own))
+        return StretchBounds(trace.own(self.whole), trace.own(self.own))
 
 
-def cut(parts: Sequence[Part]) -> list[StretchBounds]:
-    rate = parts[0].channel.rate
-    size = max(part.span.stop for part in parts)
+def cut(traces: Sequence[ComponentTrace]) -> list[StretchBounds]:
+    rate = traces[0].channel.rate
+    size = max(trace.span.stop for trace in traces)
     second = round(rate)
     cuts = [0]
     if size > LONGEST * second:
-        power = summed(parts, [band_power(part.scaled, rate, 0.1) for part in parts])
+        power = summed(traces, [band_power(trace.scaled, rate, 0.1) for trace in traces])
         power = power[: size // second * second].reshape(-1, second).mean(axis=1)
         width = CALM_BEFORE + CALM_AFTER
         unrest = ndimage.uniform_filter1d(np.sqrt(power), width, origin=(CALM_BEFORE - CALM_AFTER) // 2)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kalmotion.core.arrays import Floats
+from kalmotion.correction.preprocess.components import ComponentTrace, summed
 from kalmotion.correction.preprocess.onset import LEAST_QUIET, find_onset
-from kalmotion.correction.preprocess.parts import Part, summed
 from kalmotion.correction.series import band_power, running_mean
 
 LONG_QUIET = 10.0  # s
@@ -34,15 +34,15 @@ class Timeline:
         return slice(0, int(self.onset - 0.5 * self.rate) if self.onset and self.quiet_start else self.strength.size)
 
 
-def find_timeline(parts: Sequence[Part]) -> Timeline:
-    rate = parts[0].channel.rate
-    powers = tuple(band_power(part.scaled, rate, 0.2) for part in parts)
-    strength = summed(parts, [band_power(part.scaled, rate, 1.0) for part in parts])
+def find_timeline(traces: Sequence[ComponentTrace]) -> Timeline:
+    rate = traces[0].channel.rate
+    powers = tuple(band_power(trace.scaled, rate, 0.2) for trace in traces)
+    strength = summed(traces, [band_power(trace.scaled, rate, 1.0) for trace in traces])
     # A quiet start that is rounded to one value has no power, and its first flicker would pass for the onset.
-    rounding = sum(part.quantum**2 / 12 for part in parts) * min(1.0, 40 / rate)
-    power = np.maximum(summed(parts, powers), rounding)
+    rounding = sum(trace.quantum**2 / 12 for trace in traces) * min(1.0, 40 / rate)
+    power = np.maximum(summed(traces, powers), rounding)
     onset = find_onset(
-        np.maximum(summed(parts, [band_power(part.scaled, rate, 0.5) for part in parts]), rounding), rate
+        np.maximum(summed(traces, [band_power(trace.scaled, rate, 0.5) for trace in traces]), rounding), rate
     )
     rises = onset is not None
     if onset is not None and not _calm_before(np.maximum(strength, rounding), rate, onset):

@@ -1,1 +1,1 @@
-"""Step 4: how far the result can be trusted."""
+"""Step 5: how far the result can be trusted."""

@@ -7,25 +7,25 @@ import numpy as np
 
 from kalmotion.correction import tuning
 from kalmotion.correction.motion import GroundMotion, Uncertain
-from kalmotion.correction.preprocess.parts import Part, summed
+from kalmotion.correction.preprocess.components import ComponentTrace, summed
 
 
 def with_calibration_errors(
-    parts: Sequence[Part], motions: Sequence[GroundMotion], watched: Sequence[bool]
+    traces: Sequence[ComponentTrace], motions: Sequence[GroundMotion], gnss_constrained: Sequence[bool]
 ) -> list[GroundMotion]:
     """Adds (gain d)² + (cross-axis |d|)² + (timing v)², where |d| is the length of the displacement vector."""
-    squared_length = summed(parts, [motion.series.displacement**2 for motion in motions])
-    squared_offset = sum(motion.lasting.offset.value**2 for motion in motions if motion.lasting)
+    squared_length = summed(traces, [motion.series.displacement**2 for motion in motions])
+    squared_offset = sum(motion.permanent.offset.value**2 for motion in motions if motion.permanent)
     widened = []
-    for part, motion, measured in zip(parts, motions, watched, strict=True):
-        series, lasting = motion.series, motion.lasting
-        assert lasting is not None
+    for trace, motion, measured in zip(traces, motions, gnss_constrained, strict=True):
+        series, permanent = motion.series, motion.permanent
+        assert permanent is not None
         assert motion.displacement_std is not None
         variance = motion.displacement_std**2 + (tuning.TIMING_ERROR * series.velocity) ** 2
         if not measured:
-            cross_axis_variance = tuning.CROSS_AXIS**2 * squared_length[part.span]
+            cross_axis_variance = tuning.CROSS_AXIS**2 * squared_length[trace.span]
             variance += (tuning.GAIN_ERROR * series.displacement) ** 2 + cross_axis_variance
-            unseen = (tuning.GAIN_ERROR * lasting.offset.value) ** 2 + tuning.CROSS_AXIS**2 * squared_offset
-            lasting = replace(lasting, offset=lasting.offset + Uncertain(0, unseen))
-        widened.append(replace(motion, displacement_std=np.sqrt(variance), lasting=lasting))
+            unseen = (tuning.GAIN_ERROR * permanent.offset.value) ** 2 + tuning.CROSS_AXIS**2 * squared_offset
+            permanent = replace(permanent, offset=permanent.offset + Uncertain(0, unseen))
+        widened.append(replace(motion, displacement_std=np.sqrt(variance), permanent=permanent))
     return widened

@@ -5,7 +5,7 @@ from scipy import signal
 
 from kalmotion.core.arrays import Floats, runs
 from kalmotion.core.errors import Flag, in_words
-from kalmotion.correction.fit.stretch import ComponentEstimate
+from kalmotion.correction.fit.subtraction import ComponentEstimate
 from kalmotion.correction.uncertainty.oscillator import grid_periods, response
 
 SHRUNK = 0.9  # of the uncorrected record's 5%-damped response
@@ -16,7 +16,7 @@ PLAIN_CORNER = 0.05  # cycles in a step: 0.05 Hz for a large event, as a convent
 def longest_untouched_period(estimate: ComponentEstimate, longest: float) -> float:
     """Up to `longest` (s), where the correction first takes a tenth off the record's own response spectrum."""
     grid = estimate.errors.grid
-    rows = np.array([grid.averaged(estimate.series.acceleration), grid.averaged(estimate.survey.record.acceleration)])
+    rows = np.array([grid.averaged(estimate.series.acceleration), grid.averaged(estimate.analysis.record.acceleration)])
     periods = grid_periods(grid.step, longest, 6)
     before = 1.0
     for at, period in enumerate(periods):

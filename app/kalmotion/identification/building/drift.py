@@ -20,7 +20,7 @@ from kalmotion.core import progress
 from kalmotion.core.arrays import Floats
 from kalmotion.correction import kalman
 from kalmotion.correction.motion import GroundMotion
-from kalmotion.correction.preprocess.parts import Part
+from kalmotion.correction.preprocess.components import ComponentTrace
 from kalmotion.correction.series import integral
 from kalmotion.domain.record import LEAST_SAMPLES, RATES, Channel
 from kalmotion.identification.building.changes import yields
@@ -117,11 +117,11 @@ def _correction(acceleration: Floats, rate: float) -> GroundMotion | None:
     """The product's own, with the permanent offset wherever the record resolves one."""
     if acceleration.size < LEAST_SAMPLES or not RATES[0] <= rate <= RATES[1] or not np.ptp(acceleration):
         return None
-    parts = [Part.of(Channel("", None, rate, acceleration, flat_instrument("Flat sensor")))]
+    parts = [ComponentTrace.of(Channel("", None, rate, acceleration, flat_instrument("Flat sensor")))]
     with progress.listening(None):
-        (motion,) = kalman.correct(parts, None, None, keep=False)
-        if motion.lasting and motion.lasting.resolved:
-            (motion,) = kalman.correct(parts, None, None, keep=True)
+        (motion,) = kalman.correct(parts, None, None, keep_offset=False)
+        if motion.permanent and motion.permanent.resolved:
+            (motion,) = kalman.correct(parts, None, None, keep_offset=True)
     return motion
 
 
@@ -133,9 +133,9 @@ def _exact(displacement: Floats, motion: GroundMotion) -> Floats:
 def _plain(motion: GroundMotion) -> Drift:
     series = _exact(motion.series.displacement, motion)
     assert motion.displacement_std is not None
-    assert motion.lasting is not None
-    offset = motion.lasting.offset
-    residual = (offset.value, offset.std) if motion.lasting.resolved else None
+    assert motion.permanent is not None
+    offset = motion.permanent.offset
+    residual = (offset.value, offset.std) if motion.permanent.resolved else None
     return Drift(series, float(motion.displacement_std[np.abs(series).argmax()]), residual=residual)
 
 

@@ -40,7 +40,7 @@ class ResidualBlock:
     separable: bool = True  # whether the fit can be tried without it
 
 
-class Problem(Protocol):
+class LeastSquaresProblem(Protocol):
     def adapt(self, unknowns: Floats) -> None:
         """Estimate the noise from the residuals."""
 
@@ -86,7 +86,7 @@ class _Pass:
 
 
 def estimate(
-    problem: Problem,
+    problem: LeastSquaresProblem,
     start: Start,
     most_passes: int | None = None,
     resume: Floats | None = None,
@@ -130,7 +130,7 @@ def estimate(
     return Solution(values, covariance, identifiable, converged, history, not_white)
 
 
-def objective(problem: Problem, start: Start, values: Floats) -> float:
+def objective(problem: LeastSquaresProblem, start: Start, values: Floats) -> float:
     with np.errstate(all="ignore"):
         total = sum(
             block.residuals @ block.residuals / 2 + block.penalty
@@ -139,7 +139,7 @@ def objective(problem: Problem, start: Start, values: Floats) -> float:
     return float(total + np.sum(((values - start.values) / start.spread) ** 2) / 2)
 
 
-def _linearised(problem: Problem, start: Start, values: Floats) -> _Pass:
+def _linearised(problem: LeastSquaresProblem, start: Start, values: Floats) -> _Pass:
     information = np.zeros((GROUPS + 1, values.size, values.size))
     score = np.zeros((GROUPS + 1, values.size))
     distance = (values - start.values) / start.spread
@@ -156,7 +156,7 @@ def _linearised(problem: Problem, start: Start, values: Floats) -> _Pass:
 
 
 def _damped_step(
-    problem: Problem, start: Start, values: Floats, linearised: _Pass, damping: Floats
+    problem: LeastSquaresProblem, start: Start, values: Floats, linearised: _Pass, damping: Floats
 ) -> tuple[Floats, Floats]:
     """The new values and the damping that led to them. Where the linearisation fails, the damping is raised."""
     information = linearised.information.sum(axis=0)

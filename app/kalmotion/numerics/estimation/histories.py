@@ -1,4 +1,4 @@
-"""A structure whose response is simulated in time from rest, as a Problem for the shared estimator."""
+"""A structure whose response is simulated in time from rest, as a LeastSquaresProblem for the shared estimator."""
 
 from collections.abc import Callable, Iterator
 

@@ -11,8 +11,8 @@ import numpy as np
 from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import Flag, Value
 from kalmotion.correction import kalman
+from kalmotion.correction.preprocess.components import ComponentTrace
 from kalmotion.correction.preprocess.deconvolution import deconvolve
-from kalmotion.correction.preprocess.parts import Part
 from kalmotion.domain.record import LEAST_SAMPLES, RATES, Channel
 from kalmotion.identification import calibration
 from kalmotion.identification.outcome import Outcome
@@ -108,7 +108,9 @@ def _acceleration(row: Floats, rate: float, instrument: Instrument) -> Floats:
     plain = deconvolve(row, rate, instrument, slice(None))
     if not plain.slow.poles.size or row.size < LEAST_SAMPLES or not RATES[0] <= rate <= RATES[1]:
         return plain.flattened
-    (motion,) = kalman.correct([Part.of(Channel("", None, rate, row, instrument))], None, None, keep=False)
+    (motion,) = kalman.correct(
+        [ComponentTrace.of(Channel("", None, rate, row, instrument))], None, None, keep_offset=False
+    )
     return motion.series.acceleration
 
 

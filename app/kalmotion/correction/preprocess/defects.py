@@ -14,7 +14,7 @@ SAFETY = 2.0  # in variance: the shaking in a gap can be stronger than beside it
 
 
 @dataclass(frozen=True)
-class Breach:
+class DataDefect:
     """Samples that were not measured, and the variances of what their errors add up to."""
 
     kind: Literal["gap", "clip", "burst"]
@@ -38,12 +38,12 @@ def bridged(samples: Floats, rate: float) -> Floats:
     return filled
 
 
-def find_breaches(acceleration: Floats, rate: float, missing: Mask, clipped: Mask) -> list[Breach]:
+def find_defects(acceleration: Floats, rate: float, missing: Mask, clipped: Mask) -> list[DataDefect]:
     gaps = [_gap(acceleration, rate, start, stop) for start, stop in runs(missing).tolist()]
     return gaps + [_clip(acceleration, rate, start, stop) for start, stop in runs(clipped).tolist()]
 
 
-def _gap(acceleration: Floats, rate: float, start: int, stop: int) -> Breach:
+def _gap(acceleration: Floats, rate: float, start: int, stop: int) -> DataDefect:
     """Sized by what leaving out as many samples would have cost, at each place beside the gap."""
     length = stop - start
     reach = length + max(int(NEIGHBOURHOOD * rate), length // 2)
@@ -59,12 +59,12 @@ def _gap(acceleration: Floats, rate: float, start: int, stop: int) -> Breach:
         moved = twice[width:] - twice[:-width] - (once[width:] + once[:-width]) * width / (2 * rate)
         velocity += float(np.mean(gained**2)) * length / width / 2
         position += float(np.mean(moved**2)) * (length / width) ** 3 / 2
-    return Breach("gap", start, stop, SAFETY * velocity, SAFETY * position)
+    return DataDefect("gap", start, stop, SAFETY * velocity, SAFETY * position)
 
 
-def _clip(acceleration: Floats, rate: float, start: int, stop: int) -> Breach:
+def _clip(acceleration: Floats, rate: float, start: int, stop: int) -> DataDefect:
     """Sized by the area of a parabola that rises as steeply as the record does into the limit."""
     jerk = np.abs(np.diff(acceleration[max(0, start - 2) : stop + 2])).max() * rate
     seconds = (stop - start) / rate
     area = float(jerk) * seconds**2 / 6
-    return Breach("clip", start, stop, SAFETY * area**2, (area * seconds / 4) ** 2)
+    return DataDefect("clip", start, stop, SAFETY * area**2, (area * seconds / 4) ** 2)

@@ -7,7 +7,7 @@ import numpy as np
 
 from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import Flag
-from kalmotion.correction.model.gnss import LEAST_FIXES, Fixes
+from kalmotion.correction.gnss.readings import LEAST_FIXES, Fixes
 from kalmotion.correction.motion import Uncertain
 from kalmotion.domain.record import EAST, NORTH, UNKNOWN, UP, Channel, Gnss, GnssOffset
 
@@ -28,13 +28,13 @@ def project(offset: GnssOffset, channel: Channel, alone: Uncertain) -> tuple[Unc
     One vector cannot show the sensor's true heading, so an error of δ in it adds (δ × the offset across the channel)².
     """
     held = offset.components
-    pointing = channel.orientation
-    if pointing.vertical and UP in held:
-        found = Uncertain(held[UP][0], held[UP][1] ** 2).times(-np.sign(pointing.dip or 0))
-    elif pointing.horizontal and pointing.azimuth is not None and NORTH in held and EAST in held:
+    orientation = channel.orientation
+    if orientation.vertical and UP in held:
+        found = Uncertain(held[UP][0], held[UP][1] ** 2).times(-np.sign(orientation.dip or 0))
+    elif orientation.horizontal and orientation.azimuth is not None and NORTH in held and EAST in held:
         north, north_std = held[NORTH]
         east, east_std = held[EAST]
-        cosine, sine = np.cos(np.radians(pointing.azimuth)), np.sin(np.radians(pointing.azimuth))
+        cosine, sine = np.cos(np.radians(orientation.azimuth)), np.sin(np.radians(orientation.azimuth))
         across = (east * cosine - north * sine) * np.radians(offset.azimuth_std)
         found = Uncertain(north * cosine + east * sine, (north_std * cosine) ** 2 + (east_std * sine) ** 2 + across**2)
     else:
@@ -59,11 +59,11 @@ def synchronised(gnss: Gnss, channels: Sequence[Channel], alone: Sequence[Floats
     power = 0.0
     for channel, displacement in zip(channels, alone, strict=True):
         held = gnss.components
-        pointing = channel.orientation
+        orientation = channel.orientation
         weights = {
-            way: weight for way, weight in zip((EAST, NORTH, UP), pointing.axis, strict=True) if abs(weight) > 0.01
+            way: weight for way, weight in zip((EAST, NORTH, UP), orientation.axis, strict=True) if abs(weight) > 0.01
         }
-        if not (pointing.vertical or pointing.azimuth is not None) or not weights.keys() <= held.keys():
+        if not (orientation.vertical or orientation.azimuth is not None) or not weights.keys() <= held.keys():
             continue
         time, sample_time = _times(gnss, channel, displacement)
         along = sum(weight * held[way] for way, weight in weights.items())
@@ -192,14 +192,14 @@ def _directions(azimuths: Floats) -> Floats:
 def _candidates(gnss: Gnss, channel: Channel, turn: float | None) -> tuple[Floats, Floats, Floats | None] | None:
     """The components that matter, the ways to combine them along the channel, and the azimuth of each way."""
     held = gnss.components
-    pointing = channel.orientation
-    if pointing.vertical and UP in held:
-        return held[UP][None], np.array([[-np.sign(pointing.dip or 0)]]), None
-    if pointing.horizontal and NORTH in held and EAST in held:
-        stated = pointing.azimuth
+    orientation = channel.orientation
+    if orientation.vertical and UP in held:
+        return held[UP][None], np.array([[-np.sign(orientation.dip or 0)]]), None
+    if orientation.horizontal and NORTH in held and EAST in held:
+        stated = orientation.azimuth
         azimuths = AZIMUTHS if turn is None or stated is None else np.array([round(stated + turn, 6) % 360])
         return np.array([held[NORTH], held[EAST]]), _directions(azimuths), azimuths
-    same = held.get(pointing, held.get(UNKNOWN))
+    same = held.get(orientation, held.get(UNKNOWN))
     return None if same is None else (same[None], np.ones((1, 1)), None)
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import interpolate
 
 from kalmotion.core.arrays import Floats
-from kalmotion.correction.grid import Grid
 from kalmotion.correction.model.drift import Prior, Sensor
+from kalmotion.correction.model.grid import Grid
 from kalmotion.correction.motion import Uncertain
-from kalmotion.correction.preprocess.channel import Survey
+from kalmotion.correction.preprocess.analysis import SignalAnalysis
 from kalmotion.numerics.kalman.sources import Hyperprior, NoiseSource
 
 LEAST_FIXES = 10
@@ -39,9 +39,9 @@ class Fixes:
         enough = inside.sum() >= LEAST_FIXES
         return Fixes(self.time[inside] - begin, self.displacement[inside], self.scatter) if enough else None
 
-    def span(self, survey: Survey) -> bool:
+    def span(self, analysis: SignalAnalysis) -> bool:
         """Whether they go on from before the middle of the event to its end."""
-        begin, end = np.array([survey.event.start, survey.event.stop]) / survey.record.rate
+        begin, end = np.array([analysis.event.start, analysis.event.stop]) / analysis.record.rate
         return bool(self.time[0] < (begin + end) / 2 and self.time[-1] > end - 1)
 
     def reading(self, grid: Grid, drifting: Floats, drift: interpolate.PPoly) -> GnssReading:

@@ -8,7 +8,7 @@ from scipy import interpolate, special
 
 from kalmotion.core.arrays import Floats, Indices
 from kalmotion.correction import tuning
-from kalmotion.correction.preprocess.parts import Part
+from kalmotion.correction.preprocess.components import ComponentTrace
 from kalmotion.correction.preprocess.timeline import Timeline
 
 LEAST_STEPS = 24
@@ -34,9 +34,9 @@ class Grid:
         whole, left_over = divmod(samples - 1, factor)
         return cls(rate, samples, factor, np.arange(-lead, whole + 4) * factor + left_over // 2)
 
-    def of(self, part: Part) -> "Grid":
+    def of(self, trace: ComponentTrace) -> "Grid":
         """The same steps, counted in one component's own samples."""
-        return self.shifted(-part.first, part.samples.size)
+        return self.shifted(-trace.first, trace.samples.size)
 
     def shifted(self, by: int, samples: int) -> "Grid":
         """The same steps, on an axis of `samples` that starts `by` samples earlier."""

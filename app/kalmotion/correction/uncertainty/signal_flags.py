@@ -1,7 +1,7 @@
 """Flags for what the first look at a record shows."""
 
 from kalmotion.core.errors import Flag
-from kalmotion.correction.preprocess.channel import Survey
+from kalmotion.correction.preprocess.analysis import SignalAnalysis
 from kalmotion.correction.preprocess.deconvolution import highest_restored_frequency
 from kalmotion.domain.record import Channel
 
@@ -11,8 +11,10 @@ FAINT = 0.05  # m/s²: below it, sharp peaks in a steady spectrum are more often
 STRONGEST_KNOWN = 60.0  # m/s²: half as much again as any ground motion on record
 
 
-def survey_flags(channel: Channel, first: Survey, strongest: Survey, last: Survey) -> tuple[Flag, ...]:
-    """A long record has a survey for each stretch; a short one has one for all three."""
+def signal_flags(
+    channel: Channel, first: SignalAnalysis, strongest: SignalAnalysis, last: SignalAnalysis
+) -> tuple[Flag, ...]:
+    """A long record has an analysis for each stretch; a short one has one for all three."""
     flags = []
     seconds = channel.samples.size / channel.rate
     if drowned := _drowned(strongest):
@@ -33,8 +35,8 @@ def survey_flags(channel: Channel, first: Survey, strongest: Survey, last: Surve
     return tuple(flags)
 
 
-def _drowned(survey: Survey) -> bool:
-    if survey.steady:
-        faint = abs(survey.record.flattened).max() < FAINT
-        return survey.signal_to_noise < LEAST_STEADY_SIGNAL * (10 if faint else 1)
-    return survey.rise < LEAST_SIGNAL or (survey.quiet_start and survey.signal_to_noise < LEAST_SIGNAL)
+def _drowned(analysis: SignalAnalysis) -> bool:
+    if analysis.steady:
+        faint = abs(analysis.record.flattened).max() < FAINT
+        return analysis.signal_to_noise < LEAST_STEADY_SIGNAL * (10 if faint else 1)
+    return analysis.rise < LEAST_SIGNAL or (analysis.quiet_start and analysis.signal_to_noise < LEAST_SIGNAL)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from kalmotion.core.arrays import Floats, Mask
-from kalmotion.correction.preprocess.damage import bridged
+from kalmotion.correction.preprocess.defects import bridged
 from kalmotion.domain.record import Channel, Record, common_axis
 
 LEAST_SHARED = 0.5  # of the time that any of them covers
@@ -16,7 +16,7 @@ LARGEST_RATIO = 30.0  # in amplitude. Past it, one of them is dead or has the wr
 
 
 @dataclass(frozen=True)
-class Part:
+class ComponentTrace:
     """One component's samples."""
 
     channel: Channel
@@ -26,7 +26,7 @@ class Part:
     clipped: Mask
 
     @classmethod
-    def of(cls, channel: Channel, first: int = 0) -> "Part":
+    def of(cls, channel: Channel, first: int = 0) -> "ComponentTrace":
         missing = np.isnan(channel.samples)
         clipped = np.zeros_like(missing) if channel.clipped is None else channel.clipped
         return cls(channel, first, bridged(channel.samples, channel.rate), missing, clipped)
@@ -47,11 +47,11 @@ class Part:
         return float(np.min(steps, where=steps > 0, initial=0.02 * np.ptp(self.scaled)))
 
     def own(self, shared: slice) -> slice:
-        """A window of the shared axis, counted in this part's samples."""
+        """A window of the shared axis, counted in this trace's samples."""
         start, stop = np.clip([shared.start - self.first, shared.stop - self.first], 0, self.samples.size)
         return slice(int(start), int(stop))
 
-    def within(self, window: slice) -> "Part":
+    def within(self, window: slice) -> "ComponentTrace":
         """What falls in `window`, on an axis that starts with it."""
         kept = self.own(window)
         first = max(0, self.first - window.start)
@@ -60,22 +60,22 @@ class Part:
         )
 
 
-def summed(parts: Sequence[Part], powers: Sequence[Floats]) -> Floats:
+def summed(traces: Sequence[ComponentTrace], powers: Sequence[Floats]) -> Floats:
     """The sum over the components on the shared axis, which turning the sensor does not change.
 
     Where a component was not recorded, the mean of the others stands in for it.
     """
-    total, count = np.zeros((2, max(part.span.stop for part in parts)))
-    for part, power in zip(parts, powers, strict=True):
-        total[part.span] += power
-        count[part.span] += 1
-    return np.asarray(total * (len(parts) / np.maximum(count, 1)))
+    total, count = np.zeros((2, max(trace.span.stop for trace in traces)))
+    for trace, power in zip(traces, powers, strict=True):
+        total[trace.span] += power
+        count[trace.span] += 1
+    return np.asarray(total * (len(traces) / np.maximum(count, 1)))
 
 
-def sisters(record: Record) -> list[dict[int, Part]]:
+def group_components(record: Record) -> list[dict[int, ComponentTrace]]:
     """The record's channels by their index, in the sets that can be corrected together.
 
-    A table may hold many sensors, so only a pair of horizontals and one vertical count as sisters.
+    A table may hold many sensors, so only a pair of horizontals and one vertical count as one sensor.
     """
     channels = record.channels
     level = [at for at, channel in enumerate(channels) if channel.orientation.horizontal]
@@ -85,11 +85,11 @@ def sisters(record: Record) -> list[dict[int, Part]]:
         upright = []
     candidates = [level + upright, level, *([at, *upright] for at in level)]
     joined = next(filter(None, (_aligned(channels, members) for members in candidates)), {})
-    alone = [{at: Part.of(channel)} for at, channel in enumerate(channels) if at not in joined]
+    alone = [{at: ComponentTrace.of(channel)} for at, channel in enumerate(channels) if at not in joined]
     return [joined, *alone] if joined else alone
 
 
-def _aligned(channels: Sequence[Channel], members: list[int]) -> dict[int, Part] | None:
+def _aligned(channels: Sequence[Channel], members: list[int]) -> dict[int, ComponentTrace] | None:
     chosen = [channels[at] for at in members]
     if len(chosen) < 2 or (spans := common_axis(chosen)) is None:
         return None
@@ -97,6 +97,6 @@ def _aligned(channels: Sequence[Channel], members: list[int]) -> dict[int, Part]
     overlapping = stops.min() - starts.max() >= LEAST_SHARED * stops.max()
     if not overlapping or max(np.ptp(starts), np.ptp(stops)) > FURTHEST_END * chosen[0].rate:
         return None
-    parts = {at: Part.of(channels[at], int(start)) for at, start in zip(members, starts, strict=True)}
-    sizes = [np.std(np.diff(part.scaled)) for part in parts.values()]
-    return parts if max(sizes) < LARGEST_RATIO * min(sizes) else None
+    traces = {at: ComponentTrace.of(channels[at], int(start)) for at, start in zip(members, starts, strict=True)}
+    sizes = [np.std(np.diff(trace.scaled)) for trace in traces.values()]
+    return traces if max(sizes) < LARGEST_RATIO * min(sizes) else None

@@ -9,10 +9,10 @@ from scipy import signal, special
 
 from kalmotion.core.arrays import Floats
 from kalmotion.correction import tuning
+from kalmotion.correction.preprocess.components import ComponentTrace
 from kalmotion.correction.preprocess.deconvolution import InstrumentCorrected, deconvolve
 from kalmotion.correction.preprocess.noise import Bands, Noise, fit_noise
 from kalmotion.correction.preprocess.onset import LEAST_QUIET
-from kalmotion.correction.preprocess.parts import Part
 from kalmotion.correction.preprocess.timeline import Timeline, excess_power, find_timeline, slowly_varying
 from kalmotion.domain.record import Channel
 
@@ -24,10 +24,10 @@ LEAST_WINDOW = 16  # samples, for a spectrum
 
 
 @dataclass(frozen=True)
-class Survey:
+class SignalAnalysis:
     """Positions are the component's own samples."""
 
-    part: Part
+    trace: ComponentTrace
     record: InstrumentCorrected
     onset: int | None
     quiet_start: bool
@@ -57,8 +57,8 @@ class Survey:
     @property
     def rounding_bias(self) -> float:
         """The std (m/s²) of the quiet start's mean: q / √12 if it is stuck at one value, 0 if noise dithers it."""
-        stuck = np.mean(np.diff(self.part.samples[: self.onset]) == 0) if self.quiet_start else 0.0
-        return self.part.quantum / 12**0.5 * max(0.0, 2 * float(stuck) - 1)
+        stuck = np.mean(np.diff(self.trace.samples[: self.onset]) == 0) if self.quiet_start else 0.0
+        return self.trace.quantum / 12**0.5 * max(0.0, 2 * float(stuck) - 1)
 
     @property
     def signal_to_noise(self) -> float:
@@ -66,20 +66,20 @@ class Survey:
         return float(np.sqrt(_octave_ratios([self], self.noise)[1].max()))
 
 
-def survey_alone(channel: Channel) -> Survey:
-    return survey_sensor([Part.of(channel)])[1][0]
+def analyse_channel(channel: Channel) -> SignalAnalysis:
+    return analyse_sensor([ComponentTrace.of(channel)])[1][0]
 
 
-def survey_sensor(parts: Sequence[Part]) -> tuple[Timeline, list[Survey]]:
-    timeline = find_timeline(parts)
-    return timeline, [_survey(part, power, timeline) for part, power in zip(parts, timeline.powers, strict=True)]
+def analyse_sensor(traces: Sequence[ComponentTrace]) -> tuple[Timeline, list[SignalAnalysis]]:
+    timeline = find_timeline(traces)
+    return timeline, [_analyse(trace, power, timeline) for trace, power in zip(traces, timeline.powers, strict=True)]
 
 
-def common_noise(surveys: Sequence[Survey]) -> Noise:
+def common_noise(analyses: Sequence[SignalAnalysis]) -> Noise:
     """The noise of components that are taken to be alike, from their mean spectra."""
-    measured = [survey for survey in surveys if survey.noise_measured]
-    whole = Bands.pooled([survey.whole_bands for survey in surveys])
-    calm = Bands.pooled([survey.calm_bands for survey in measured or surveys])
+    measured = [analysis for analysis in analyses if analysis.noise_measured]
+    whole = Bands.pooled([analysis.whole_bands for analysis in analyses])
+    calm = Bands.pooled([analysis.calm_bands for analysis in measured or analyses])
     if measured:
         fitted = fit_noise(calm)
         ceiling = whole.ceiling()
@@ -88,18 +88,18 @@ def common_noise(surveys: Sequence[Survey]) -> Noise:
     else:
         white = flicker = min((whole.density * whole.frequency).min(), (calm.density / (1 + 1 / calm.frequency)).min())
     # Rounding adds q² / 12 to the shaking, even where the quiet start is too still to show it.
-    rounding = float(np.mean([survey.part.quantum**2 / 6 / survey.record.rate for survey in surveys]))
+    rounding = float(np.mean([analysis.trace.quantum**2 / 6 / analysis.record.rate for analysis in analyses]))
     least = LEAST_NOISE * whole.density.max()
     return Noise(float(max(white, rounding, least)), float(max(flicker, 0.02 * rounding, least)))
 
 
-def clean_frequency(surveys: Sequence[Survey], noise: Noise) -> float:
+def clean_frequency(analyses: Sequence[SignalAnalysis], noise: Noise) -> float:
     """The lowest frequency (Hz) at which the event far exceeds the `noise`. It moves smoothly with the record."""
-    frequency, ratio = _octave_ratios(surveys, noise)
-    if quiet := max((survey.onset or 0) * survey.quiet_start / survey.record.rate for survey in surveys):
+    frequency, ratio = _octave_ratios(analyses, noise)
+    if quiet := max((analysis.onset or 0) * analysis.quiet_start / analysis.record.rate for analysis in analyses):
         ratio = ratio / (1 + tuning.QUIET_CYCLES / (frequency * quiet))  # noise that slow was hardly measured
     lowest = tuning.CLEAN_RANGE[0]
-    highest = max(lowest, min(tuning.CLEAN_RANGE[1], surveys[0].record.rate / 20))
+    highest = max(lowest, min(tuning.CLEAN_RANGE[1], analyses[0].record.rate / 20))
     clear = special.expit(4 * np.log(ratio / min(tuning.CLEAN_RATIO, ratio.max() / 2)))
     # Bands that barely stand out, apart from the signal, are noise that a short quiet start understated.
     clean = special.expit(8 * np.log(ratio / min(3 * tuning.CLEAN_RATIO, 0.7 * ratio.max())))
@@ -110,26 +110,26 @@ def clean_frequency(surveys: Sequence[Survey], noise: Noise) -> float:
     return float(lowest * (highest / lowest) ** np.mean(1 - clean))
 
 
-def _survey(part: Part, power: Floats, timeline: Timeline) -> Survey:
+def _analyse(trace: ComponentTrace, power: Floats, timeline: Timeline) -> SignalAnalysis:
     rate = timeline.rate
-    size = part.samples.size
+    size = trace.samples.size
 
     def window(shared: slice) -> slice:
-        own = part.own(shared)
+        own = trace.own(shared)
         return own if own.stop - own.start >= LEAST_WINDOW else slice(0, size)
 
-    onset = timeline.onset - part.first if timeline.onset and timeline.onset > part.first else None
+    onset = timeline.onset - trace.first if timeline.onset and timeline.onset > trace.first else None
     quiet_start = timeline.quiet_start and (onset or 0) > LEAST_QUIET * rate
     quiet = window(timeline.quiet) if quiet_start else slice(0, size)
     event = window(timeline.event)
-    record = deconvolve(part.samples, rate, part.channel.instrument, quiet)
+    record = deconvolve(trace.samples, rate, trace.channel.instrument, quiet)
     series = record.flattened
 
     background = float(power[quiet].mean()) if quiet_start else 0.0
     excess = excess_power(power, rate, background)
     closing = excess[-max(1, min(int(3 * rate), size // 10)) :].mean()
-    return Survey(
-        part=part,
+    return SignalAnalysis(
+        trace=trace,
         record=record,
         onset=onset,
         quiet_start=quiet_start,
@@ -157,10 +157,10 @@ def _baseline_step(series: Floats, rate: float, quiet: slice, event: slice) -> f
     return float(level - moment / spread * (event.stop - width / 2 - quiet.stop / 2))
 
 
-def _octave_ratios(surveys: Sequence[Survey], noise: Noise) -> tuple[Floats, Floats]:
+def _octave_ratios(analyses: Sequence[SignalAnalysis], noise: Noise) -> tuple[Floats, Floats]:
     """Each octave's lower frequency, and the event's power over that of the noise and of a baseline step."""
-    bands = Bands.pooled([survey.event_bands for survey in surveys])
-    step_power = np.mean([s.baseline_step**2 * s.record.rate / (s.event.stop - s.event.start) for s in surveys])
+    bands = Bands.pooled([analysis.event_bands for analysis in analyses])
+    step_power = np.mean([s.baseline_step**2 * s.record.rate / (s.event.stop - s.event.start) for s in analyses])
     of_step = 2 * step_power / (2 * np.pi * bands.frequency) ** 2
     ratio = bands.density / (noise.density(bands.frequency) + of_step)
     return bands.frequency[:-1], np.sqrt(ratio[1:] * ratio[:-1])
