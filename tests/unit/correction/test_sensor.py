@@ -97,6 +97,17 @@ def test_one_sided_bursts_are_timed_and_taken_out_and_no_offset_is_resolved():
         assert coverage(channel, truth) > 0.9
 
 
+def test_bursts_leave_the_same_offset_error_whether_or_not_the_offset_is_kept():
+    """Both come from one posterior, so reading a component's disturbance must not write its bursts into that."""
+    samples, _ = sensor(6, (0.3, 0, 0))
+    for start in 2650, 2910:
+        samples[:, start : start + 12] += np.tile([0.5, 0.1, 0.4], 4)
+    kept, removed = (channels(samples[::-1], offset=mode) for mode in ("keep", "remove"))
+    assert "burst" in flags(kept[0])  # the first to be read
+    for one, other in zip(kept, removed, strict=True):
+        assert one.permanent_displacement.std == pytest.approx(other.permanent_displacement.std, rel=1e-9)
+
+
 @pytest.mark.parametrize("seed", [5, 7, 8])
 def test_a_disturbance_that_changes_pgv_is_flagged_with_its_time(seed):
     samples, ground = sensor(seed)

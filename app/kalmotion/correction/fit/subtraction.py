@@ -72,7 +72,7 @@ class Stretch:
         (axis,) = (axis for axis in posterior.model.axes if at in axis.members)
         drift = posterior.drift(at, keep_offset=keep_offset)
         position_error, acceleration_error = grid.curve_at_samples(drift.mean)
-        disturbance = posterior.disturbance(at, keep_offset=keep_offset)
+        disturbance = posterior.disturbance(at, keep_offset=keep_offset).copy()  # the posterior keeps its own
         for burst in self._bursts[at]:
             disturbance[np.abs(grid.indices - burst.start).argmin()] += burst.velocity / grid.step
 
