@@ -80,7 +80,7 @@ EDITS = {
     ("correction/preprocess/noise.py", CORRECTIONS): [
         Edit("two-sided noise density", "* (2 / (rate", "* (1 / (rate"),
     ],
-    ("correction/kalman.py", CORRECTIONS): [
+    ("correction/uncertainty/assessment.py", CORRECTIONS): [
         Edit("displacement_std halved", "displacement_std=np.sqrt(variance)", "displacement_std=np.sqrt(variance) / 2"),
     ],
     ("correction/fit/averaging.py", "test_averaging.py"): [

@@ -35,7 +35,7 @@ STAGES = {
     "undoing the instrument, and the analysis": "analyse_sensor",
     "the search for electrical bursts": "find_bursts",
     "fitting the variance scales": "fit_steady_scales",
-    "smoothing, averaging and error bands": "estimate",
+    "smoothing, averaging and error bands": "subtract_drift",
     "measures, spectra and RotD": "measure_record",
 }
 

@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 
 from kalmotion.core.arrays import Floats
-from kalmotion.core.errors import Flag
+from kalmotion.core.errors import Flag, Skipped
 from kalmotion.correction import tuning
 from kalmotion.correction.model.grid import Grid
 from kalmotion.correction.preprocess.noise import Noise
 from kalmotion.correction.series import integral, without_line
+from kalmotion.domain.record import Record
 
 RESOLVED_SIGMAS = 3.0
 
@@ -51,7 +52,7 @@ class Uncertain:
 
 @dataclass(frozen=True)
 class PermanentOffset:
-    """What the shaking left behind."""
+    """The permanent displacement that the shaking left, and the step in the sensor's baseline."""
 
     offset: Uncertain  # m
     baseline: Uncertain  # m/s²
@@ -93,3 +94,10 @@ class GroundMotion:
     @property
     def recorded(self) -> Floats:
         return self.raw if self.spikes is None else self.raw + self.spikes
+
+
+@dataclass(frozen=True)
+class CorrectedRecord:
+    record: Record  # only the channels that were corrected: inspected and, if that was asked for, rotated
+    motions: tuple[GroundMotion, ...]  # one for each of them
+    skipped: tuple[Skipped, ...]  # the other channels

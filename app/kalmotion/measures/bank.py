@@ -18,7 +18,7 @@ class OscillatorBank:
         self._farthest = np.full(omega.size, np.inf)
         self.state = np.zeros((components, omega.size, 2))
         self.along = np.zeros((components, omega.size))
-        self.around = np.zeros((omega.size, DIRECTIONS * (components == 2)))
+        self.around = np.zeros((omega.size, DIRECTIONS if components == 2 else 0))
 
     def turn(self, which: Mask, farthest: Floats | float = 0.0) -> None:
         """From now on, keep their peaks in every direction. A squared distance that they will reach saves work."""

@@ -39,7 +39,7 @@ def standardised_cav(acceleration: Floats, rate: float) -> float:
 
 def _area(size: Floats, counted: Mask, rate: float) -> float:
     """The trapezoid rule, with zero for each sample that is not counted."""
-    ends = size[0] * counted[0] + size[-1] * counted[-1]
+    ends = sum(size[end] for end in (0, -1) if counted[end])
     return float((size[counted].sum() - ends / 2) / rate)
 
 

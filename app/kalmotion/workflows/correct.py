@@ -2,16 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from kalmotion.core import progress
 from kalmotion.core.errors import InputError, Skipped, shorten
-from kalmotion.correction.motion import GroundMotion
-from kalmotion.correction.orienting import to_north_east_up
 from kalmotion.correction.pipeline import correct_record
-from kalmotion.correction.preprocess.quality import inspected
-from kalmotion.domain.record import Channel, Record
+from kalmotion.domain.record import Record
 from kalmotion.earthquake.placing import narrow_to_event, placed_and_cut, with_common_event
 from kalmotion.io.contents import ReadContext, Upload
 from kalmotion.io.intake import Intake
@@ -84,27 +80,10 @@ def head_of(sources: Sequence[InputFile], reading: Reading, options: CorrectionO
 
 
 def correct_one(record: Record, options: CorrectionOptions, skipped: list[Skipped]) -> RecordResult | None:
-    record = placed_and_cut(record)
-    record = replace(record, channels=tuple(map(inspected, record.channels)))
-    channels, motions = _correct_channels(record, options, skipped)
-    if options.rotate:
-        channels, motions = to_north_east_up(record.id, channels, motions)
-    return measure_record(replace(record, channels=tuple(channels)), motions, options) if channels else None
-
-
-def _correct_channels(
-    record: Record, options: CorrectionOptions, skipped: list[Skipped]
-) -> tuple[list[Channel], list[GroundMotion]]:
     with progress.part(0, 0.75):  # the measures take the rest
-        found = correct_record(record, options)
-    channels, motions = [], []
-    for channel, motion in zip(record.channels, found, strict=True):
-        if isinstance(motion, InputError):
-            skipped.append(Skipped.because(channel.id, motion))
-        else:
-            channels.append(channel)
-            motions.append(motion)
-    return channels, motions
+        corrected = correct_record(placed_and_cut(record), options)
+    skipped.extend(corrected.skipped)
+    return measure_record(corrected.record, corrected.motions, options) if corrected.motions else None
 
 
 def nothing_usable(skipped: Sequence[Skipped]) -> InputError:

@@ -40,7 +40,9 @@ class AugmentedFilter:
         self.group, self._model, self._ramps, self._scales = group, model, ramps, scales
         built = build_model(group.priors, group.slow, model.grid.step, group.readings, scales.names)
         self._scaled = built.scaled
-        outputs = np.array([built.drift, built.permanent, built.baseline, built.jump][: 3 + built.jump.any()])
+        outputs = np.array([built.drift, built.permanent, built.baseline])
+        if built.jump.any():
+            outputs = np.vstack([outputs, built.jump])
 
         # The last column is the prior covariance of the readings with the offset. Smoothed, it gives the posterior's.
         with_offset = model.permanent_covariance(group, scales.by_name)
@@ -59,10 +61,10 @@ class AugmentedFilter:
             variances=ramps.variances * (tuning.VERTICAL_OFFSET**2 if group.axis.vertical else 1),
         )
 
-    def outputs(self, at: int, coefficients: Coefficients) -> Outputs:
-        """Of the sensor's component `at`. The drift includes the disturbance, and the permanent part the ramp."""
+    def outputs(self, component: int, coefficients: Coefficients) -> Outputs:
+        """Of the sensor's component `component`. The drift includes the disturbance, and the permanent part the ramp."""
         smoothed, errors = self._smoothed, self._errors
-        column = self.group.members.index(at)
+        column = self.group.members.index(component)
         first = len(self.group.members)
         knots = disturbances.KNOTS
         design = -smoothed.mean[..., first:-1]
@@ -78,7 +80,7 @@ class AugmentedFilter:
             mean=smoothed.mean[..., column] + design @ coefficients.mean,
             factor=np.concatenate([np.tensordot(design, roots[0], 1), np.tensordot(by_scale, roots[1], 1)], axis=2),
             variance=smoothed.variance,
-            errors=np.roll(errors, 7 * at, axis=2),  # the components' errors are independent
+            errors=np.roll(errors, 7 * component, axis=2),  # the components' errors are independent
             drift_with_offset=-smoothed.mean[:, DRIFT, -1],
         )
 

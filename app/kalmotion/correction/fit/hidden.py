@@ -16,7 +16,7 @@ from kalmotion.core.errors import Flag
 from kalmotion.correction import tuning
 from kalmotion.correction.fit.augmented import DRAWS
 from kalmotion.correction.fit.hypothesis import Curve
-from kalmotion.correction.model.ramps import smooth_step
+from kalmotion.correction.model.ramps import rising
 
 PHASES = np.pi * np.arange(DRAWS) / DRAWS  # peaks try each draw with both signs, so half a turn is enough
 BELOW_CLEAN = 0.3  # the frequency of the draws, over the clean one
@@ -37,10 +37,10 @@ class HiddenMotion:
         power = np.sum(np.abs(fft.rfft(means, size)) ** 2, axis=0) * 2 / size  # by Parseval, it sums as squares do
         uncertain = sum(each.variance.sum() for each in transients)
         below = np.interp(clean_frequency, fft.rfftfreq(size, step), np.cumsum(power))
-        noisy = _rising(clean_frequency, tuning.HIDDEN_FROM)
-        weight = noisy * _rising(below / (power.sum() + 1e-300), tuning.HIDDEN_SHARE)
+        noisy = rising(clean_frequency, tuning.HIDDEN_FROM)
+        weight = noisy * rising(below / (power.sum() + 1e-300), tuning.HIDDEN_SHARE)
         # A wide posterior is a reason to tell the user, but none to widen it further.
-        at_most = noisy * _rising((below + uncertain) / (power.sum() + uncertain + 1e-300), tuning.HIDDEN_SHARE)
+        at_most = noisy * rising((below + uncertain) / (power.sum() + uncertain + 1e-300), tuning.HIDDEN_SHARE)
         return cls(clean_frequency, step, weight, suspected=at_most > tuning.HIDDEN_FLAGGED)
 
     def variance(self, transient: Curve) -> Floats:
@@ -60,8 +60,3 @@ class HiddenMotion:
             "lie there. PGD and PGV can then be too low, by more than their error bars."
         )
         return (Flag(code="long_periods_hidden", message=message),) if self.suspected else ()
-
-
-def _rising(value: float, between: tuple[float, float]) -> float:
-    low, high = between
-    return float(smooth_step(np.array((value - low) / (high - low))))

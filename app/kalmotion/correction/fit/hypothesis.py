@@ -1,5 +1,6 @@
 """One of the two hypotheses of a record: the ground stayed displaced, or it came back."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,9 +12,9 @@ from kalmotion.correction import tuning
 from kalmotion.correction.fit.augmented import BASELINE, DRAWS, DRIFT, JUMP, PERMANENT, AugmentedFilter, Outputs
 from kalmotion.correction.fit.averaging import Coefficients, posterior_weights
 from kalmotion.correction.fit.steady import fit_steady_scales
-from kalmotion.correction.gnss.readings import GnssReading
 from kalmotion.correction.model import disturbances
 from kalmotion.correction.model.assembly import SensorModel
+from kalmotion.correction.model.drift import GnssReading
 from kalmotion.correction.model.ramps import Ramps, removal
 from kalmotion.correction.motion import Uncertain
 from kalmotion.numerics.kalman.scales import MAX_ITERATIONS
@@ -47,9 +48,9 @@ class Hypothesis:
         weights = posterior_weights(log_joints, ramps.log_prior)
         self._weights = {axis.name: each for axis, each in zip(model.axes, weights, strict=True)}
 
-    def drift(self, at: int, *, keep_offset: bool) -> Curve:
-        """Of component `at`, m. An offset that is not kept counts as drift, along a slow ramp."""
-        outputs = self._outputs[at]
+    def drift(self, component: int, *, keep_offset: bool) -> Curve:
+        """Of component `component`, m. An offset that is not kept counts as drift, along a slow ramp."""
+        outputs = self._outputs[component]
         share = np.zeros(len(outputs.mean)) if keep_offset else removal(self._model.shaking)
         variance = outputs.variance[:, DRIFT] + 2 * share * outputs.drift_with_offset
         variance += share**2 * outputs.variance[-1, PERMANENT]
@@ -58,27 +59,36 @@ class Hypothesis:
             outputs.factor[:, DRIFT] + np.outer(share, outputs.factor[-1, PERMANENT]),
             np.maximum(variance, 0),
             outputs.errors[:, DRIFT] + np.outer(share, outputs.errors[-1, PERMANENT]),
-            seed=at,
+            seed=component,
         )
 
-    def jumps(self, at: int) -> Curve:
+    def jumps(self, component: int) -> Curve:
         """The acceleration that gaps, clips and bursts add, m/s²."""
-        outputs = self._outputs[at]
+        outputs = self._outputs[component]
         mean = outputs.mean[:, JUMP]
         variance = outputs.variance[:, JUMP]
-        return _curve(mean, outputs.factor[:, JUMP], variance, outputs.errors[:, JUMP], seed=at)
+        return _curve(mean, outputs.factor[:, JUMP], variance, outputs.errors[:, JUMP], seed=component)
 
-    def offset(self, at: int) -> Uncertain:
+    def offset(self, component: int) -> Uncertain:
         """The permanent displacement, m."""
-        return self._last(at, PERMANENT)
+        return self._last(component, PERMANENT)
 
-    def baseline(self, at: int) -> Uncertain:
+    def baseline(self, component: int) -> Uncertain:
         """Its lasting change, m/s²."""
-        return self._last(at, BASELINE)
+        return self._last(component, BASELINE)
 
-    def disturbance(self, at: int) -> Floats:
+    def disturbance(self, component: int) -> Floats:
         """The acceleration that is put down to tilt, shifts and jolts, m/s²."""
-        return self._outputs[at].mean[:, BASELINE]
+        return self._outputs[component].mean[:, BASELINE]
+
+    def jolt(self, component: int) -> float:
+        """The velocity (m/s) that the baseline added, beyond what one step at any time in the shaking could."""
+        shaking = self._model.shaking
+        step = self.baseline(component).value
+        added = float(self.disturbance(component).sum()) * shaking.grid.step
+        since_middle = shaking.grid.time[-1] - shaking.start - shaking.duration / 2
+        excess = added - step * float(since_middle)
+        return math.copysign(max(0.0, abs(excess) - abs(step) * shaking.duration / 2), excess)
 
     def _last(self, at: int, output: int) -> Uncertain:
         outputs = self._outputs[at]

@@ -1,6 +1,5 @@
 """The posterior of a sensor's drift, from the hypothesis with an offset and the one without."""
 
-import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
@@ -9,10 +8,11 @@ import numpy as np
 from kalmotion.core.arrays import Floats
 from kalmotion.correction import tuning
 from kalmotion.correction.fit.augmented import DRAWS
+from kalmotion.correction.fit.budget import OffsetErrorBudget
 from kalmotion.correction.fit.hypothesis import Curve, Hypothesis
-from kalmotion.correction.gnss.readings import GnssReading
 from kalmotion.correction.model.assembly import SensorModel
-from kalmotion.correction.model.ramps import smooth_step
+from kalmotion.correction.model.drift import GnssReading
+from kalmotion.correction.model.ramps import rising
 from kalmotion.correction.motion import RESOLVED_SIGMAS, Uncertain
 
 SIGNS = (-1.0) ** np.arange(DRAWS)  # turn one curve into draws of it
@@ -27,21 +27,24 @@ class Posterior:
         self.moved = Hypothesis(model, gnss, start, moved=True)
         self._with_gnss = set(gnss)
 
-    def offset(self, at: int) -> Uncertain:
-        """The permanent displacement of component `at`, m."""
-        return self.moved.offset(at) + Uncertain(0.0, self._traceless[at])
+    def offset(self, component: int) -> Uncertain:
+        """The permanent displacement of component `component`, m."""
+        smoothed = self.moved.offset(component)
+        if component in self._with_gnss:  # it would expose a false offset
+            return smoothed
+        return smoothed + Uncertain(0.0, self._offset_budget.variance)
 
-    def drift(self, at: int, *, keep_offset: bool) -> Curve:
-        """Of component `at`, m.
+    def drift(self, component: int, *, keep_offset: bool) -> Curve:
+        """Of component `component`, m.
 
         Where the offset is not kept, it is a blend. The hypothesis without one is the more accurate where there is none,
         but it would put a real one down to the sensor, and bend the motion to do so. Their disagreement is variance.
         """
-        moved = self.moved.drift(at, keep_offset=keep_offset)
+        moved = self.moved.drift(component, keep_offset=keep_offset)
         weight = 1.0 if keep_offset else self._weight_of_offset
         if weight == 1:
             return moved
-        returned = self._returned.drift(at, keep_offset=False)
+        returned = self._returned.drift(component, keep_offset=False)
         blend = Curve(
             mean=weight * moved.mean + (1 - weight) * returned.mean,
             variance=weight * moved.variance + (1 - weight) * returned.variance,
@@ -49,25 +52,16 @@ class Posterior:
         )
         # A mixture of two Gaussians has the variance w (1 - w) (difference of means)² beside their own.
         between_weight = (1 - weight) * max(
-            weight, tuning.LEAST_OFFSET_WEIGHT * self._standing_out(*tuning.SUSPECTED_SIGMAS)
+            weight, tuning.LEAST_OFFSET_WEIGHT * self._standing_out(tuning.SUSPECTED_SIGMAS)
         )
         return _widened(blend, np.sqrt(between_weight) * (moved.mean - returned.mean))
 
-    def disturbance(self, at: int, *, keep_offset: bool) -> Floats:
+    def disturbance(self, component: int, *, keep_offset: bool) -> Floats:
         """The acceleration that is put down to tilt, shifts and jolts, m/s²."""
         weight = 1.0 if keep_offset else self._weight_of_offset
         if weight == 1:
-            return self.moved.disturbance(at)
-        return weight * self.moved.disturbance(at) + (1 - weight) * self._returned.disturbance(at)
-
-    def jolt(self, at: int) -> float:
-        """The velocity (m/s) that the baseline added, beyond what one step at any time in the shaking could."""
-        shaking = self.model.shaking
-        step = self.moved.baseline(at).value
-        added = float(self.moved.disturbance(at).sum()) * shaking.grid.step
-        since_middle = shaking.grid.time[-1] - shaking.start - shaking.duration / 2
-        excess = added - step * float(since_middle)
-        return math.copysign(max(0.0, abs(excess) - abs(step) * shaking.duration / 2), excess)
+            return self.moved.disturbance(component)
+        return weight * self.moved.disturbance(component) + (1 - weight) * self._returned.disturbance(component)
 
     @cached_property
     def _returned(self) -> Hypothesis:
@@ -76,7 +70,7 @@ class Posterior:
     @cached_property
     def _weight_of_offset(self) -> float:
         """It also rises where denying the offset would take a far larger disturbance of the sensor than allowing it."""
-        weight = 1.0 if self._with_gnss else self._standing_out(*tuning.PLAIN_SIGMAS)
+        weight = 1.0 if self._with_gnss else self._standing_out(tuning.PLAIN_SIGMAS)
         if weight == 1:
             return weight
         every = range(len(self.model.components))
@@ -84,39 +78,20 @@ class Posterior:
             np.linalg.norm([hypothesis.disturbance(at) for at in every], axis=0).max() / self.model.shaking.peak
             for hypothesis in (self._returned, self.moved)
         )
-        low, high = tuning.BENDING
-        return max(weight, float(smooth_step(np.array((denied - allowed - low) / (high - low)))))
+        return max(weight, rising(denied - allowed, tuning.BENDING))
 
-    def _standing_out(self, low: float, high: float) -> float:
-        """From 0 to 1, as the length of the offset vector grows from `low` to `high` standard deviations."""
+    def _standing_out(self, sigmas: tuple[float, float]) -> float:
+        """From 0 to 1, as the length of the offset vector grows between two numbers of standard deviations."""
         squared = 0.0
         for axis in self.model.axes:
             offsets = [self.offset(at) for at in axis.members]
             variance = np.mean([each.variance for each in offsets]) + (tuning.LEAST_OFFSET / RESOLVED_SIGMAS) ** 2
             squared += sum(each.value**2 for each in offsets) / float(variance)
-        return float(smooth_step(np.array((np.sqrt(squared) - low) / (high - low))))
+        return rising(np.sqrt(squared), sigmas)
 
     @cached_property
-    def _traceless(self) -> list[float]:
-        """For each component, the variance (m²) of a false offset that only GNSS could expose.
-
-        The sensor may settle on its base, and rock as the waves pass. And a baseline that moved at all may have moved
-        back and forth so that both tilt and velocity cancel. One that was hidden by rounding before the shaking, and
-        again after it, does just that. A jolt that is put at the wrong time leaves an offset too.
-        """
-        shaking, components = self.model.shaking, self.model.components
-        step = np.linalg.norm([self.moved.baseline(at).value for at in range(len(components))])
-        transient = [
-            each.readings[0] - self.moved.drift(at, keep_offset=False).mean for at, each in enumerate(components)
-        ]
-        variance = (tuning.SETTLING * shaking.peak) ** 2
-        variance += tuning.ROCKING**2 * np.nansum(np.square(transient), axis=0).max()
-        variance += (tuning.CANCELLING * step * shaking.duration**2) ** 2
-        jolt = np.linalg.norm([self.jolt(at) for at in range(len(components))])
-        variance += (tuning.MISTIMED * jolt) ** 2
-        stuck = sum(each.analysis.rounding_bias**2 for each in components)
-        variance += stuck * (2 * shaking.duration) ** 4
-        return [0.0 if at in self._with_gnss else float(variance) for at in range(len(components))]
+    def _offset_budget(self) -> OffsetErrorBudget:
+        return OffsetErrorBudget.of(self.model, self.moved)
 
 
 def _widened(curve: Curve, deviation: Floats) -> Curve:

@@ -4,7 +4,6 @@ A long gap or a burst leaves a kink that would pass for long-period shaking. So 
 estimated, taken out of its samples, and the stretch is fitted again.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,17 +14,14 @@ from kalmotion.correction.fit.posterior import Posterior
 from kalmotion.correction.model.assembly import SensorModel
 from kalmotion.correction.model.defects import velocity_jumps
 from kalmotion.correction.model.shaking import ShakingHistory
-from kalmotion.correction.preprocess.analysis import SignalAnalysis, analyse_sensor
-from kalmotion.correction.preprocess.bursts import find_bursts
+from kalmotion.correction.preprocess.analysis import analyse_sensor
 from kalmotion.correction.preprocess.components import ComponentTrace
-from kalmotion.correction.preprocess.defects import SHORT_GAP, DataDefect, find_defects
+from kalmotion.correction.preprocess.defects import SHORT_GAP, DataDefect
 
 HIDING_PLACES = 12  # at even shares of the energy
 DISMISSED, CONFIRMED = 0.02, 0.95  # probability of a candidate
 GAP_VARIANCE_LEFT = 1e-3  # of the variance of a gap's velocity, once it is refilled
-BURST_VARIANCE_FACTOR = (
-    4.0  # a mended burst's variance over its posterior one, since the second fit sees the same samples
-)
+BURST_VARIANCE_FACTOR = 4.0  # a mended burst's variance over its posterior one: the second fit sees the same samples
 
 
 @dataclass(frozen=True)
@@ -37,21 +33,20 @@ class Burst:
     velocity: float  # m/s, that it added
 
 
-def fit_mended(traces: Sequence[ComponentTrace]) -> tuple[Posterior, list[list[Burst]]]:
-    timeline, analyses = analyse_sensor(traces)
-    defects = [_damage(analysis) + found for analysis, found in zip(analyses, find_bursts(traces), strict=True)]
-    posterior = Posterior(SensorModel(timeline, analyses, defects), {}, {})
-    if not any(_mendable(defect) for own in defects for defect in own):
-        return posterior, [[] for _ in traces]
+def refit_mended(posterior: Posterior) -> tuple[Posterior, list[list[Burst]]]:
+    """Return the posterior once long gaps and bursts are mended, and the bursts taken out of each component."""
+    components = posterior.model.components
+    if not any(_mendable(defect) for component in components for defect in component.defects):
+        return posterior, [[] for _ in components]
 
-    mended, left, bursts = zip(*(_mend(posterior, at) for at in range(len(traces))), strict=True)
+    mended, left, bursts = zip(*(_mend(posterior, at) for at in range(len(components))), strict=True)
     hidden = _hidden_bursts([burst for own in bursts for burst in own], posterior.model.shaking)
     defects = [
         own + [replace(each, start=each.start - trace.first, stop=each.stop - trace.first) for each in hidden]
-        for own, trace in zip(left, traces, strict=True)
+        for own, trace in zip(left, mended, strict=True)
     ]
     timeline, analyses = analyse_sensor(mended)
-    return Posterior(SensorModel(timeline, analyses, defects), {}, {}), list(bursts)
+    return Posterior(SensorModel(timeline, analyses, defects), gnss={}, start={}), list(bursts)
 
 
 def _hidden_bursts(found: list[Burst], shaking: ShakingHistory) -> list[DataDefect]:
@@ -61,10 +56,6 @@ def _hidden_bursts(found: list[Burst], shaking: ShakingHistory) -> list[DataDefe
     variance = tuning.HIDDEN_BURSTS * np.mean([burst.velocity**2 for burst in found]) / HIDING_PLACES
     times = np.interp((np.arange(HIDING_PLACES) + 0.5) / HIDING_PLACES, shaking.arrived(2), shaking.grid.indices)
     return [DataDefect("burst", int(time), int(time) + 1, float(variance), 0.0) for time in times]
-
-
-def _damage(analysis: SignalAnalysis) -> list[DataDefect]:
-    return find_defects(analysis.record.flattened, analysis.record.rate, analysis.trace.missing, analysis.trace.clipped)
 
 
 def _mendable(defect: DataDefect) -> bool:

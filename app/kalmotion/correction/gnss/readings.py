@@ -6,7 +6,7 @@ import numpy as np
 from scipy import interpolate
 
 from kalmotion.core.arrays import Floats
-from kalmotion.correction.model.drift import Prior, Sensor
+from kalmotion.correction.model.drift import GnssReading, Prior
 from kalmotion.correction.model.grid import Grid
 from kalmotion.correction.motion import Uncertain
 from kalmotion.correction.preprocess.analysis import SignalAnalysis
@@ -14,14 +14,6 @@ from kalmotion.numerics.kalman.sources import Hyperprior, NoiseSource
 
 LEAST_FIXES = 10
 WANDER_SECONDS = 30.0  # multipath and the atmosphere
-
-
-@dataclass(frozen=True)
-class GnssReading:
-    sensor: Sensor
-    values: Floats  # (steps,), m; NaN where there is none
-    variance: Floats  # (steps,)
-    error: Prior  # what the readings hold beside that white error
 
 
 @dataclass(frozen=True)
@@ -39,7 +31,7 @@ class Fixes:
         enough = inside.sum() >= LEAST_FIXES
         return Fixes(self.time[inside] - begin, self.displacement[inside], self.scatter) if enough else None
 
-    def span(self, analysis: SignalAnalysis) -> bool:
+    def cover_event(self, analysis: SignalAnalysis) -> bool:
         """Whether they go on from before the middle of the event to its end."""
         begin, end = np.array([analysis.event.start, analysis.event.stop]) / analysis.record.rate
         return bool(self.time[0] < (begin + end) / 2 and self.time[-1] > end - 1)

@@ -9,11 +9,10 @@ import numpy as np
 
 from kalmotion.core.arrays import Floats
 from kalmotion.correction import tuning
-from kalmotion.correction.gnss.readings import GnssReading
 from kalmotion.correction.model import ground, sensor
 from kalmotion.correction.model.defects import jumps
 from kalmotion.correction.model.disturbances import Disturbances
-from kalmotion.correction.model.drift import Observations, Prior, Priors, Sensor
+from kalmotion.correction.model.drift import GnssReading, Observations, Prior, Priors, Sensor
 from kalmotion.correction.model.envelopes import Envelopes
 from kalmotion.correction.model.grid import Grid
 from kalmotion.correction.model.ramps import Ramps

@@ -66,7 +66,7 @@ def _one_at_a_time(share: Floats) -> Floats:
 
 def log_size_prior(shaking: ShakingHistory, *, vertical: bool) -> Floats:
     """Of each of LOG_SIZES, up to a constant. Tilt hardly moves a vertical."""
-    deviates = (LOG_SIZES - tuning.TILT.mean - vertical * tuning.VERTICAL_TILT) / tuning.TILT.spread
+    deviates = (LOG_SIZES - tuning.TILT.mean - (tuning.VERTICAL_TILT if vertical else 0)) / tuning.TILT.spread
     excess = np.maximum(LOG_SIZES - shaking.tilt_ceiling - 1, 0)
     return np.asarray(-(deviates**2 + WALL_PRECISION * excess**2) / 2)
 

@@ -1,10 +1,27 @@
-"""The state-space model of the twice-integrated record.
+"""The state-space model of the twice-integrated record, which is the ground's displacement plus a drift.
 
-    reading = ground displacement + drift
-    drift'' = baseline + (inverse of the instrument's slow part)(noise)
+State. The states x of each source's shaping filter, then those of the instrument's inverse, then the drift's two:
 
-A GNSS series adds a reading: the record less GNSS, which is the drift and GNSS's error. A static offset adds one
-reading of the permanent displacement, at the last step.
+    state = [x of each source, inverse, velocity, position]
+
+`ground`, `noise`, `baseline` and `gnss_error` are each the sum of output @ x over the sources of that prior.
+
+Transition, over one `step` (s), where (a, b, c) is the inverse of the instrument's slow part, if it has one:
+
+    x[t + 1]        = source.transition @ x[t] + source.loading * w[t]    w[t] ~ N(0, scale * source.variance[t])
+    inverse[t + 1]  = a @ inverse[t] + b * noise[t]
+    error[t]        = gain * (noise[t] + c @ inverse[t]) + baseline[t]    the false acceleration, m/s²
+    velocity[t + 1] = velocity[t] + step * error[t]
+    position[t + 1] = position[t] + step * velocity[t] + PROMPT_SHARE * step² * error[t]
+
+Observation, with e[t] ~ N(0, readings.variance[t]):
+
+    record[t]       = ground[t] + position[t] + e[t]        `position` is the drift, m
+    gnss series[t]  = gnss_error[t] + position[t] + e[t]    the record less GNSS
+    gnss offset     = permanent[last] + e[last]             the part of `ground` that stays
+
+Priors. `inverse`, `velocity`, `position` and each diffuse source start as unknown constants. Each scale is fitted
+under a log-normal hyperprior. The baseline's levels and the ramp to the offset are regressors beside this model.
 """
 
 from collections.abc import Sequence
@@ -58,6 +75,14 @@ class Observations:
 
 
 @dataclass(frozen=True)
+class GnssReading:
+    sensor: Sensor
+    values: Floats  # (steps,), m; NaN where there is none
+    variance: Floats  # (steps,)
+    error: Prior  # what the readings hold beside that white error
+
+
+@dataclass(frozen=True)
 class DriftModel:
     scaled: ScaledModel
     # Combinations of the states:
@@ -93,7 +118,8 @@ def build_model(
         a, b, c, _ = signal.zpk2ss(np.exp(slow.poles * step), np.exp(slow.zeros * step), 1.0)
         inverse = state[-added:-2]
         transition[-added:-2] = a @ inverse + b * noise
-        noise = (noise + c[0] @ inverse) * np.exp((slow.zeros.sum() - slow.poles.sum()).real * step / 2)
+        gain = np.exp((slow.zeros.sum() - slow.poles.sum()).real * step / 2)
+        noise = gain * (noise + c[0] @ inverse)
     velocity, position = state[-2:]
     error = noise + baseline
     transition[-2] = velocity + step * error

@@ -31,9 +31,9 @@ class Envelopes:
         """Displacement variance around `frequency`. A band that noise hides takes its shape from a clean one."""
         power, noise = self._measure(measured_at, tuning.ENVELOPE_BANDWIDTH)
         borrowed = frequency < measured_at
-        seconds = tuning.ENVELOPE_SMOOTHING / measured_at + borrowed * tuning.BORROWED_SMOOTHING / frequency
+        seconds = tuning.ENVELOPE_SMOOTHING / measured_at + (tuning.BORROWED_SMOOTHING / frequency if borrowed else 0)
         power = ndimage.gaussian_filter1d(power, seconds / self._grid.step, mode="nearest")
-        excess = np.maximum(power - noise * self._noise_measured, 0) ** 2 / np.maximum(power, 1e-300)
+        excess = np.maximum(power - noise if self._noise_measured else power, 0) ** 2 / np.maximum(power, 1e-300)
         early = self._ahead(excess + tuning.ENVELOPE_FLOOR * noise, tuning.ENVELOPE_LEAD / measured_at)
         decay = np.exp(-self._grid.step / tuning.TAIL_SECONDS)
         share = tuning.TAIL_SHARE * (max(1, measured_at / 0.2) ** 0.6 if borrowed else 1)

@@ -29,7 +29,7 @@ def transient_motion(envelopes: Envelopes, shaking: ShakingHistory, clean_freque
     longer = float(np.clip(np.log2(shaking.duration / tuning.GREAT_DURATION), 0, tuning.GREAT_OCTAVES))
     longer = 0 if shaking.steady else max(longer, shaking.unfinished * tuning.GREAT_OCTAVES)
     octaves = max(1, round(np.log2(highest / clean_frequency) + tuning.OCTAVES_BELOW_CLEAN))
-    centres = highest / 2.0 ** np.arange(min(octaves + 1 + (longer > 0), MOST_BANDS))
+    centres = highest / 2.0 ** np.arange(min(octaves + (2 if longer > 0 else 1), MOST_BANDS))
     clean = centres > 1.2 * reference
 
     sources = [NoiseSource.filtered((1, 1), (0, 0, 0), envelopes.top(), "top")]

@@ -63,3 +63,9 @@ def smooth_step(phase: Floats) -> Floats:
     """From 0 to 1 as `phase` is, with no jump in acceleration: x - sin(2πx) / 2π."""
     inside = np.clip(phase, 0, 1)
     return inside - np.sin(2 * np.pi * inside) / (2 * np.pi)
+
+
+def rising(value: float, between: tuple[float, float]) -> float:
+    """Return a weight that goes smoothly from 0 to 1 as `value` goes `between` two limits."""
+    low, high = between
+    return float(smooth_step(np.array((value - low) / (high - low))))

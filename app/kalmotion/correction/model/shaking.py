@@ -24,7 +24,7 @@ class ShakingHistory:
         power = running_mean(relative, 3 * grid.rate)
         at_ends = np.sqrt(np.maximum(power[[0, -1]] - 2 * background, 0) / (power.max() + 1e-300))
         # Each goes from 0 to 1, as the record comes to start, or to end, in the midst of an event.
-        self.late, self.unfinished = np.interp(at_ends, tuning.STILL_SHAKING, [0, not timeline.steady]).tolist()
+        self.late, self.unfinished = np.interp(at_ends, tuning.STILL_SHAKING, [0, 0 if self.steady else 1]).tolist()
         energy = grid.totals(relative)
         energy = np.maximum(energy - 2 * background * grid.factor, 1e-3 * energy)
         begun = grid.time + grid.step > self.onset - 0.5 * grid.step

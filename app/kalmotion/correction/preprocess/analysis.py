@@ -11,6 +11,7 @@ from kalmotion.core.arrays import Floats
 from kalmotion.correction import tuning
 from kalmotion.correction.preprocess.components import ComponentTrace
 from kalmotion.correction.preprocess.deconvolution import InstrumentCorrected, deconvolve
+from kalmotion.correction.preprocess.defects import DataDefect, find_defects
 from kalmotion.correction.preprocess.noise import Bands, Noise, fit_noise
 from kalmotion.correction.preprocess.onset import LEAST_QUIET
 from kalmotion.correction.preprocess.timeline import Timeline, excess_power, find_timeline, slowly_varying
@@ -65,6 +66,10 @@ class SignalAnalysis:
         """In amplitude, in the best octave."""
         return float(np.sqrt(_octave_ratios([self], self.noise)[1].max()))
 
+    def gaps_and_clips(self) -> list[DataDefect]:
+        """Return the component's gaps and clipped runs, each sized by the shaking beside it."""
+        return find_defects(self.record.flattened, self.record.rate, self.trace.missing, self.trace.clipped)
+
 
 def analyse_channel(channel: Channel) -> SignalAnalysis:
     return analyse_sensor([ComponentTrace.of(channel)])[1][0]
@@ -96,7 +101,7 @@ def common_noise(analyses: Sequence[SignalAnalysis]) -> Noise:
 def clean_frequency(analyses: Sequence[SignalAnalysis], noise: Noise) -> float:
     """The lowest frequency (Hz) at which the event far exceeds the `noise`. It moves smoothly with the record."""
     frequency, ratio = _octave_ratios(analyses, noise)
-    if quiet := max((analysis.onset or 0) * analysis.quiet_start / analysis.record.rate for analysis in analyses):
+    if quiet := max(((each.onset or 0) / each.record.rate for each in analyses if each.quiet_start), default=0):
         ratio = ratio / (1 + tuning.QUIET_CYCLES / (frequency * quiet))  # noise that slow was hardly measured
     lowest = tuning.CLEAN_RANGE[0]
     highest = max(lowest, min(tuning.CLEAN_RANGE[1], analyses[0].record.rate / 20))

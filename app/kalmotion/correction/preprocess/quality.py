@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from kalmotion.core.arrays import Floats, Mask, by_block, runs
 from kalmotion.core.errors import Flag, in_words
+from kalmotion.correction.preprocess.defects import bridged
 from kalmotion.domain.record import Channel
 
 MOST_INTERVALS = 200  # in one flag
@@ -42,6 +43,13 @@ def inspected(channel: Channel) -> Channel:
     flagged = channel.flags + tuple(filter(None, flags))
     removed = np.where(spikes, channel.samples, np.nan) if spikes.any() else None
     return replace(channel, samples=samples, clipped=clipped if clipped.any() else None, spikes=removed, flags=flagged)
+
+
+def spike_heights(channel: Channel) -> Floats | None:
+    """Return what was taken out as spikes (m/s² at each sample), so that a reviewer can see it. None without any."""
+    if channel.spikes is None:
+        return None
+    return np.nan_to_num(channel.spikes - bridged(channel.samples, channel.rate)) / channel.instrument.sensitivity
 
 
 def _without_filled_tail(channel: Channel) -> Channel:
@@ -108,7 +116,8 @@ def _spikes(samples: Floats, rate: float, quantum: float) -> Mask:
             first = max(0, at - SPIKE_GUARD) * SPIKE_BLOCK
             around = curvature[first : (at + SPIKE_GUARD + 1) * SPIKE_BLOCK]
             start, stop = first + np.flatnonzero(around > max(0.02 * blocks[at], 3 * level))[[0, -1]]
-            spikes[start + 1 if start else 0 : stop + (stop == samples.size - 1)] |= _is_glitch(samples, start, stop)
+            end = samples.size if stop == samples.size - 1 else stop
+            spikes[start + 1 if start else 0 : end] |= _is_glitch(samples, start, stop)
     if spikes.any() and not spikes.all():
         rest = np.where(spikes, np.nan, samples)
         least = LEAST_SPIKE * (np.nanmax(rest) - np.nanmin(rest)) / 2

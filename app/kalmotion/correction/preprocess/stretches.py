@@ -53,6 +53,11 @@ def cut(traces: Sequence[ComponentTrace]) -> list[StretchBounds]:
     return [StretchBounds(slice(max(0, a - overlap), min(size, b + overlap)), slice(a, b)) for a, b in pairwise(edges)]
 
 
+def strongest_stretch(traces: Sequence[ComponentTrace], windows: Sequence[StretchBounds]) -> int:
+    """Return the index of the window in which the acceleration has the largest range."""
+    return int(np.argmax([max(np.ptp(each.scaled[each.own(window.own)]) for each in traces) for window in windows]))
+
+
 def blend_weights(window: StretchBounds, rate: float) -> Floats:
     """A stretch's share of each of its samples, and the first two derivatives of that in time."""
     width = OVERLAP * round(rate)

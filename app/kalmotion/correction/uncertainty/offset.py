@@ -36,6 +36,6 @@ def offset_flags(permanent: PermanentOffset | None, *, keep_offset: bool) -> tup
             Flag(code="offset_unresolved", message=f"The series end at an offset that is not resolved, because {why}."),
         )
     if permanent and permanent.resolved and not keep_offset:
-        message = f"A permanent displacement of {lasting.offset.value:.3g} m is left out. Keep the offset to see it."
+        message = f"A permanent displacement of {permanent.offset.value:.3g} m is left out. Keep the offset to see it."
         return (Flag(code="offset_removed", message=message),)
     return ()

@@ -18,9 +18,8 @@ from scipy.sparse.linalg import splu
 
 from kalmotion.core import progress
 from kalmotion.core.arrays import Floats
-from kalmotion.correction import kalman
 from kalmotion.correction.motion import GroundMotion
-from kalmotion.correction.preprocess.components import ComponentTrace
+from kalmotion.correction.pipeline import correct_channel
 from kalmotion.correction.series import integral
 from kalmotion.domain.record import LEAST_SAMPLES, RATES, Channel
 from kalmotion.identification.building.changes import yields
@@ -117,11 +116,11 @@ def _correction(acceleration: Floats, rate: float) -> GroundMotion | None:
     """The product's own, with the permanent offset wherever the record resolves one."""
     if acceleration.size < LEAST_SAMPLES or not RATES[0] <= rate <= RATES[1] or not np.ptp(acceleration):
         return None
-    parts = [ComponentTrace.of(Channel("", None, rate, acceleration, flat_instrument("Flat sensor")))]
+    channel = Channel("", None, rate, acceleration, flat_instrument("Flat sensor"))
     with progress.listening(None):
-        (motion,) = kalman.correct(parts, None, None, keep_offset=False)
+        motion = correct_channel(channel, keep_offset=False)
         if motion.permanent and motion.permanent.resolved:
-            (motion,) = kalman.correct(parts, None, None, keep_offset=True)
+            motion = correct_channel(channel, keep_offset=True)
     return motion
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from kalmotion.core.arrays import Floats
+from kalmotion.numerics.estimation.deconvolution import centred
 from kalmotion.numerics.estimation.gauss_newton import GROUPS, ResidualBlock, Start
 
 FINITE_DIFFERENCE = 1e-6
@@ -28,7 +29,7 @@ class HistoryProblem:
     def residuals(self, unknowns: Floats) -> Floats:
         """A pass asks for the same ones several times."""
         if self._latest is None or not np.array_equal(self._latest[0], unknowns):
-            self._latest = unknowns, _centred(self.readings - self.simulate(unknowns))
+            self._latest = unknowns, centred(self.readings - self.simulate(unknowns))
         return self._latest[1]
 
     def adapt(self, unknowns: Floats) -> None:
@@ -44,7 +45,7 @@ class HistoryProblem:
         return np.reshape(moved, (-1, *base.shape))
 
     def jacobian(self, unknowns: Floats) -> Floats:
-        return _centred(self.changes(unknowns)) / self._noise
+        return centred(self.changes(unknowns)) / self._noise
 
     def blocks(self, unknowns: Floats, *, with_jacobian: bool) -> Iterator[ResidualBlock]:
         residuals = self.residuals(unknowns) / self._noise
@@ -72,7 +73,3 @@ def correlated(residuals: Floats, readings: Floats, floor: Floats | float = 0.0)
     # The std of a mean of AR(1) residuals with lag-one autocorrelation c grows by √((1 + c) / (1 - c)).
     widening = float(np.sqrt((1 + correlation) / (1 - correlation + 1 / samples)))
     return f"each is correlated with the next by {correlation:.2f}", widening
-
-
-def _centred(rows: Floats) -> Floats:
-    return np.asarray(rows - rows.mean(axis=-1, keepdims=True))

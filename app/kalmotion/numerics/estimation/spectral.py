@@ -88,7 +88,7 @@ class SpectralProblem:
         )
         power = np.abs(self.spectra[self.bins]) ** 2
         self._size = np.sqrt(np.median(power, axis=0) + EXACT * power.mean(axis=0))
-        self.noise = NoiseSpectra(self.bins, power, on_input, LEAST_NOISE_SHARE * robust)
+        self.noise = NoiseSpectra(self.bins, power, on_input, LEAST_NOISE_SHARE if robust else 0.0)
         self._signal, self._used = np.ones(self.bins.size), np.arange(self.bins.size)
 
         responses = structure.responses(own.values, self._s(self.bins[:: max(1, self.bins.size // 50)]))

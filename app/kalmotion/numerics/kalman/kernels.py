@@ -9,7 +9,7 @@ the variance of the process noise, z a row of the observation matrix, and h the 
     each reading, backward   r += z(v / F - k'r)            N = (I - zk')N(I - kz') + zz' / F
     smoothed                 mean = a + Pr  variance = P - PNP
 
-v is the innovation, k the Kalman gain and r the adjoint. tests/plain_kalman.py has the same in a few lines of NumPy.
+v is the innovation, k the Kalman gain and r the adjoint. tests/support/plain_kalman.py has the same in NumPy.
 
 Covariances do not depend on the readings, so they have passes of their own, and the passes over the means carry
 many columns at once. A missing reading has zero gain and zero weight 1 / F. The last axis of gains, of

@@ -90,8 +90,10 @@ def _emit_transpose(context: Any, builder: Any, source: Any, row: Any, column: A
     """Swap the off-diagonal blocks of each 2 x 2, 4 x 4 and 8 x 8 tile."""
     rows = [_emit_load(context, builder, source, builder.add(row, row.type(at)), column) for at in range(WIDTH)]
     for bit in (1, 2, 4):
-        picks = [_PICKS([(at & ~bit) + side + WIDTH * bool(at & bit) for at in range(WIDTH)]) for side in (0, bit)]
-        rows = [builder.shuffle_vector(rows[at & ~bit], rows[at | bit], picks[bool(at & bit)]) for at in range(WIDTH)]
+        picks = [_PICKS([(at & ~bit) + side + (WIDTH if at & bit else 0) for at in range(WIDTH)]) for side in (0, bit)]
+        rows = [
+            builder.shuffle_vector(rows[at & ~bit], rows[at | bit], picks[1 if at & bit else 0]) for at in range(WIDTH)
+        ]
     for at, lanes in enumerate(rows):
         _emit_store(context, builder, target, builder.add(column, column.type(at)), row, lanes)
 

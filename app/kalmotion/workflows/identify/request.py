@@ -10,10 +10,8 @@ import numpy as np
 
 from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import Flag, Value
-from kalmotion.correction import kalman
-from kalmotion.correction.preprocess.components import ComponentTrace
-from kalmotion.correction.preprocess.deconvolution import deconvolve
-from kalmotion.domain.record import LEAST_SAMPLES, RATES, Channel
+from kalmotion.correction.pipeline import ground_acceleration
+from kalmotion.domain.record import Channel
 from kalmotion.identification import calibration
 from kalmotion.identification.outcome import Outcome
 from kalmotion.identification.setups import Setup, filled
@@ -104,14 +102,7 @@ def _restored(signals: Signals) -> Signals:
 
 
 def _acceleration(row: Floats, rate: float, instrument: Instrument) -> Floats:
-    """Undoing a high-pass integrates the noise, so such a record goes through the smoother, which removes that."""
-    plain = deconvolve(row, rate, instrument, slice(None))
-    if not plain.slow.poles.size or row.size < LEAST_SAMPLES or not RATES[0] <= rate <= RATES[1]:
-        return plain.flattened
-    (motion,) = kalman.correct(
-        [ComponentTrace.of(Channel("", None, rate, row, instrument))], None, None, keep_offset=False
-    )
-    return motion.series.acceleration
+    return ground_acceleration(Channel("", None, rate, row, instrument))
 
 
 def fit_series(signals: Signals, wanted: Sequence[Wanted], outcome: Outcome) -> dict[str, Any]:
