@@ -24,7 +24,7 @@ class MotionSeries:
 
     @classmethod
     def following(cls, acceleration: Floats, displacement: Floats, rate: float) -> "MotionSeries":
-        """Integrate `acceleration`, from the start that keeps closest to `displacement`."""
+        """Return `acceleration` (m/s²) and its integrals, from the start that keeps closest to `displacement` (m)."""
         velocity = integral(acceleration, rate)
         from_rest = integral(velocity, rate)
         rest, _, slope = without_line(displacement - from_rest)
@@ -44,9 +44,11 @@ class Uncertain:
         return math.sqrt(self.variance)
 
     def times(self, factor: float) -> "Uncertain":
+        """Return the value times `factor`, with its variance."""
         return Uncertain(self.value * factor, self.variance * factor**2)
 
     def exceeds(self, sigmas: float) -> bool:
+        """Return whether the value is more than `sigmas` standard deviations from zero."""
         return self.value**2 > sigmas**2 * self.variance
 
 

@@ -23,6 +23,7 @@ Corrected = tuple[Channel, GroundMotion]
 def to_north_east_up(
     sensor: str, channels: Sequence[Channel], motions: Sequence[GroundMotion]
 ) -> tuple[list[Channel], list[GroundMotion]]:
+    """Return the channels and their motions turned to north, east and up. Those that cannot be turned get a flag."""
     pairs = list(zip(channels, motions, strict=True))
     vertical = [pair for pair in pairs if abs(pair[0].orientation.dip or 0) == 90]
     level = [pair for pair in pairs if pair[0].orientation.dip == 0]

@@ -121,7 +121,7 @@ PLAIN_SIGMAS = (3.0, 6.0)  # of the offset vector, over which offset=remove come
 BENDING = (0.005, 0.02)  # of PGA: the further disturbance that denying it takes, over which it does so too [typical]
 SUSPECTED_SIGMAS = (1.0, 3.0)  # over which it comes to widen the band [simulated]
 LEAST_OFFSET_WEIGHT = 0.25  # the weight that it then has in the band [typical]
-REFITS = 4  # Newton steps from the hypothesis with an offset to the one without. More only bend it further [simulated]
+REFITS = 4  # Newton steps from the fit with an offset to the one without. More only bend it further [simulated]
 
 # Electrical bursts
 BURST_ALONE = 70.0  # the power of the interpolation error over that beside it, in one component [simulated, gnss]

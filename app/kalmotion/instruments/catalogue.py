@@ -18,7 +18,7 @@ _KIND_IN_PATH = re.compile(r"(stages\[\d+\])\.[a-z_]+(?=[.:])")
 
 
 def read_definition(name: str, content: bytes) -> Instrument:
-    """One instrument file. Without an `id` key, the id is the file's name less its ending."""
+    """Return the instrument of one file. Without an `id` key, the id is the file's name less its ending."""
 
     def invalid(cause: str) -> InputError:
         return InputError("invalid_instrument", f"Instrument file {name}: {cause}. See docs/instruments.md.")
@@ -45,7 +45,7 @@ def read_definition(name: str, content: bytes) -> Instrument:
 
 
 def definition_text(instrument: Instrument) -> str:
-    """What `read_definition` reads. JSON's numbers, strings and lists are also TOML's."""
+    """Return the TOML that `read_definition` reads. JSON's numbers, strings and lists are also TOML's."""
 
     def lines(table: Mapping[str, object]) -> list[str]:
         return [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in table.items()]
@@ -57,6 +57,7 @@ def definition_text(instrument: Instrument) -> str:
 
 
 def load_catalogue(user_folder: Path | None = None) -> dict[str, Instrument]:
+    """Return the shipped instruments and those in the user's folder, by id."""
     catalogue: dict[str, Instrument] = {}
     if user_folder is not None and not user_folder.is_dir():
         raise InputError("invalid_setting", f"KALMOTION_INSTRUMENTS_DIR is {user_folder}, which is not a folder.")
@@ -71,10 +72,12 @@ def load_catalogue(user_folder: Path | None = None) -> dict[str, Instrument]:
 
 
 def definition_files(folder: Path) -> list[Path]:
+    """Return the folder's TOML files in order, without hidden ones."""
     return sorted(path for path in folder.iterdir() if path.suffix.lower() == ".toml" and not path.name.startswith("."))
 
 
 def find_instrument(catalogue: Mapping[str, Instrument], wanted: str) -> Instrument:
+    """Return the instrument with the id `wanted`, or raise an InputError that lists those there are."""
     for instrument in catalogue.values():
         if instrument.id == wanted:
             return instrument

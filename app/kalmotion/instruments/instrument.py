@@ -31,8 +31,10 @@ class Instrument(Value):
         return bool(abs(self.transfer().at(np.zeros(1))[0] / self.sensitivity) > 0.5)
 
     def transfer(self) -> Transfer:
+        """Return the transfer function from acceleration (m/s²) to the output."""
         return reduce(Transfer.then, (stage.transfer() for stage in self.stages))
 
 
 def flat_instrument(name: str, sensitivity: float = 1.0, output_unit: OutputUnit = "m/s2") -> Instrument:
+    """Return an instrument that gives `sensitivity` per m/s² at every frequency."""
     return Instrument(id="flat", name=name, output_unit=output_unit, stages=(Gain(gain=sensitivity),))

@@ -18,6 +18,7 @@ class Realisation(NamedTuple):
     d: Floats
 
     def then(self, other: "Realisation") -> "Realisation":
+        """Return this model with `other` in series after it."""
         a = np.block([[self.a, np.zeros((len(self.a), len(other.a)))], [other.b @ self.c, other.a]])
         return Realisation(
             a, np.vstack([self.b, other.b @ self.d]), np.hstack([other.d @ self.c, other.c]), other.d @ self.d
@@ -25,7 +26,7 @@ class Realisation(NamedTuple):
 
 
 def realise(transfer: Transfer) -> Realisation:
-    """A chain of first- and second-order sections, each scaled to a peak gain near 1.
+    """Return a chain of first- and second-order sections, each scaled to a peak gain near 1.
 
     No entry of `a` is then much larger than the fastest pole, where a companion matrix would hold their product.
     """

@@ -22,10 +22,12 @@ class Transfer:
 
     @classmethod
     def of(cls, numerator: list[float], denominator: list[float]) -> "Transfer":
+        """Return the ratio of two polynomials in s, each given from its highest power down."""
         roots = np.roots(numerator).astype(complex), np.roots(denominator).astype(complex)
         return cls(*roots, numerator[0] / denominator[0])
 
     def at(self, frequency: Floats) -> Complexes:
+        """Return the complex response at each frequency (Hz)."""
         s = 2j * np.pi * np.asarray(frequency, float)
         response = np.full(s.shape, self.gain, complex)
         for index in range(max(self.zeros.size, self.poles.size)):  # in turns, so that no product overflows
@@ -36,6 +38,7 @@ class Transfer:
         return response
 
     def then(self, other: "Transfer") -> "Transfer":
+        """Return this response with `other` in series after it."""
         return Transfer(np.r_[self.zeros, other.zeros], np.r_[self.poles, other.poles], self.gain * other.gain)
 
 
@@ -70,6 +73,7 @@ class Servo(_Stage):
         return self.gain / (2 * self.damping_ratio * self.circular_frequency)
 
     def transfer(self) -> Transfer:
+        """Return the stage's zeros, poles and gain."""
         omega = self.circular_frequency
         return Transfer.of([self.gain, 0], [1, 2 * self.damping_ratio * omega, omega**2])
 
@@ -82,6 +86,7 @@ class RcHighpass(_Stage):
     capacitance: Positive
 
     def transfer(self) -> Transfer:
+        """Return the stage's zeros, poles and gain."""
         return Transfer.of([1, 0], [1, 1 / (self.resistance * self.capacitance)])
 
 
@@ -93,6 +98,7 @@ class Lowpass(_Stage):
     quality_factor: Positive
 
     def transfer(self) -> Transfer:
+        """Return the stage's zeros, poles and gain."""
         return _second_order(self.frequency, 1 / (2 * self.quality_factor))
 
 
@@ -104,6 +110,7 @@ class Pendulum(_Stage):
     damping_ratio: Positive
 
     def transfer(self) -> Transfer:
+        """Return the stage's zeros, poles and gain."""
         return _second_order(self.frequency, self.damping_ratio)
 
 
@@ -137,6 +144,7 @@ class PolesZeros(_Stage):
         return self
 
     def transfer(self) -> Transfer:
+        """Return the stage's zeros, poles and gain."""
         zeros, poles = (np.array([complex(*root) for root in roots], complex) for roots in (self.zeros, self.poles))
         reference = Transfer(zeros, poles, 1.0).at(np.array([self.normalization_frequency]))[0]
         return Transfer(zeros, poles, float(np.copysign(1 / np.abs(reference), reference.real)))
@@ -153,6 +161,7 @@ class Gain(_Stage):
         return self.gain
 
     def transfer(self) -> Transfer:
+        """Return the stage's zeros, poles and gain."""
         return Transfer.of([self.gain], [1])
 
 

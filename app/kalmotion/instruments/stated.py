@@ -49,7 +49,7 @@ class _Converted:
 def instrument_from(
     stated: StatedResponse, name: str, components: Sequence[StatedResponse] = ()
 ) -> tuple[Instrument, tuple[Flag, ...]]:
-    """`components` are the sensor's other components; they help to choose between two gains that disagree."""
+    """Return the instrument, and flags on its metadata. The other `components` help where two gains disagree."""
     converted = _convert(stated)
     warnings = list(converted.warnings)
     unit = converted.output_unit

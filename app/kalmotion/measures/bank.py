@@ -25,7 +25,7 @@ class OscillatorBank:
         self._farthest = np.where(which, farthest, np.inf)
 
     def advance(self, series: Floats, which: Indices) -> Floats:
-        """The largest squared distance from rest that each reaches. `series` starts with the last two samples again."""
+        """Return the largest squared distance (m²) that each reaches. `series` repeats the last two samples."""
         series = np.ascontiguousarray(series)
         return _advance(series, which, self._coefficients, self.state, self.along, self.around, self._farthest)
 

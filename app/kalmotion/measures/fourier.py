@@ -25,7 +25,7 @@ POOLS_PER_POINT = 20
 
 
 def smoothed_amplitudes(accelerations: Sequence[Floats], rate: float) -> tuple[Floats, Floats]:
-    """Frequencies from one cycle in the record to Nyquist, and the amplitude in m/s of each row there."""
+    """Return frequencies (Hz) from one cycle in the record to Nyquist, and each row's amplitude (m/s) there."""
     samples = accelerations[0].size
     size = fft.next_fast_len(samples, real=True)
     taper = _taper(samples, rate)
@@ -35,7 +35,7 @@ def smoothed_amplitudes(accelerations: Sequence[Floats], rate: float) -> tuple[F
 
 
 def effective_amplitudes(horizontals: Floats, rate: float) -> tuple[Floats, Floats]:
-    """Frequencies, and the effective amplitude spectrum (EAS), √((|A₁|² + |A₂|²) / 2) in m/s, then smoothed.
+    """Return frequencies (Hz), and the smoothed effective amplitude spectrum (EAS), √((|A₁|² + |A₂|²) / 2) in m/s.
 
     The window is narrow, so it slides over pools of equal width in log frequency; a matrix would be nearly all zeros.
     """
@@ -86,5 +86,5 @@ def _windows(samples: int, size: int, rate: float) -> tuple[Floats, Indices, Flo
 
 
 def expected_amplitude(density: Floats, seconds: float) -> Floats:
-    """The mean Fourier amplitude of Gaussian noise with a one-sided `density`."""
+    """Return the mean Fourier amplitude (m/s) of Gaussian noise with a one-sided `density`."""
     return np.sqrt(np.pi / 4 * density * seconds / 2)

@@ -14,22 +14,23 @@ CAV5_FLOOR, STANDARDISED_FLOOR, BRACKET_FLOOR = 0.05, 0.025 * G, 0.05 * G  # m/s
 
 
 def peak(series: Floats) -> float:
+    """Return the largest absolute value."""
     return float(max(series.max(), -series.min()))
 
 
 def cumulative_absolute_velocity(acceleration: Floats, rate: float) -> float:
-    """CAV = ∫ |a| dt, in m/s."""
+    """Return CAV = ∫ |a| dt, in m/s."""
     return float(np.trapezoid(np.abs(acceleration), dx=1 / rate))
 
 
 def cav5(acceleration: Floats, rate: float) -> float:
-    """CAV5 of Kramer and Mitchell (2006), in m/s: samples under 5 cm/s² count as zero."""
+    """Return CAV5 of Kramer and Mitchell (2006), in m/s: samples under 5 cm/s² count as zero."""
     size = np.abs(acceleration)
     return _area(size, size >= CAV5_FLOOR, rate)
 
 
 def standardised_cav(acceleration: Floats, rate: float) -> float:
-    """EPRI's standardised CAV, in m/s: each second from the first sample counts only if it reaches 0.025 g."""
+    """Return EPRI's standardised CAV, in m/s: each second from the first sample counts only if it reaches 0.025 g."""
     size = np.abs(acceleration)
     starts = np.unique(np.ceil(np.arange(0, size.size, rate) - 1e-3).astype(int))  # a rate is seldom exact
     starts = starts[starts < size.size]
@@ -44,13 +45,13 @@ def _area(size: Floats, counted: Mask, rate: float) -> float:
 
 
 def bracketed_duration(acceleration: Floats, rate: float) -> float:
-    """Seconds from the first sample of 0.05 g or more to the last."""
+    """Return the seconds from the first sample of 0.05 g or more to the last."""
     strong = np.flatnonzero(np.abs(acceleration) >= BRACKET_FLOOR)
     return float((strong[-1] - strong[0]) / rate) if strong.size else 0.0
 
 
 def mercalli_intensity(pgv: float) -> float:
-    """MMI by Worden and others (2012), from the larger horizontal PGV, without terms in magnitude and distance."""
+    """Return MMI by Worden and others (2012) from the larger horizontal PGV (m/s), without magnitude and distance."""
     level = np.log10(max(100 * pgv, 1e-300))  # of cm/s
     if level < -1.21:  # under intensity 2, where ShakeMap continues the paper's two lines with a third
         return float(max(4.62 + 2.17 * level, 1))
@@ -58,23 +59,23 @@ def mercalli_intensity(pgv: float) -> float:
 
 
 def arias_buildup(acceleration: Floats, rate: float) -> Floats:
-    """Arias intensity up to each sample (the Husid curve), Ia = π / 2g ∫ a² dt, in m/s."""
+    """Return the Arias intensity up to each sample (the Husid curve), Ia = π / 2g ∫ a² dt, in m/s."""
     return integral(acceleration**2, rate) * (np.pi / (2 * G))
 
 
 def significant_duration(buildup: Floats, rate: float, first: float, last: float) -> float:
-    """Seconds in which the Arias intensity grows from the share `first` of its total to the share `last`."""
+    """Return the seconds in which the Arias intensity grows from the share `first` of its total to `last`."""
     begin, end = np.interp(buildup[-1] * np.array([first, last]), buildup, np.arange(buildup.size))
     return float((end - begin) / rate)
 
 
 def housner_intensity(displacements: Floats) -> Floats:
-    """SI = ∫ PSV dT from 0.1 to 2.5 s, in m, from 5%-damped SD at HOUSNER_PERIODS with a row for each component."""
+    """Return SI = ∫ PSV dT from 0.1 to 2.5 s, in m, for each row of 5%-damped SD at HOUSNER_PERIODS."""
     return np.asarray(np.trapezoid(displacements * 2 * np.pi / HOUSNER_PERIODS, HOUSNER_PERIODS))
 
 
 def jma_intensity(accelerations: Floats, rate: float) -> float:
-    """The JMA instrumental intensity, 2 log a + 0.94, where the filtered vector exceeds a gal for 0.3 s in all."""
+    """Return the JMA instrumental intensity, 2 log a + 0.94, where the filtered vector exceeds a gal for 0.3 s."""
     size = fft.next_fast_len(accelerations.shape[1], real=True)
     frequency = fft.rfftfreq(size, 1 / rate)[1:]
     high_cut = np.polynomial.polynomial.polyval((frequency / 10) ** 2, JMA_HIGH_CUT)

@@ -32,13 +32,14 @@ class Peaks:
     around: Floats  # (periods, directions): in the plane of two components, for the periods that were `turned`
 
     def at(self, periods: slice) -> "Peaks":
+        """Return the peaks of some of the periods."""
         return Peaks(self.along[:, periods], self.around[periods])
 
 
 def peak_responses(
     accelerations: Floats, rate: float, periods: Floats, damping: float, *, turned: slice = slice(None)
 ) -> Peaks:
-    """`accelerations` holds one component or two, in rows. The ground is at rest before and after."""
+    """Return the peak displacements (m) under one or two rows of acceleration, with rest before and after."""
     components, samples = accelerations.shape
     blocks = -(-(samples + int(0.6 * periods.max() * rate) + 2 * MARGIN) // BLOCK)  # a peak can come after the end
     padded = np.zeros((components, blocks * BLOCK + 2 * MARGIN))

@@ -25,7 +25,7 @@ def widen(peaks: Floats, first: float, second: float) -> None:
 
 @compiled
 def directional_peaks(first: Floats, second: Floats) -> Floats:
-    """Exact from the median upwards; those below it may come out too small."""
+    """Return the peak in each direction. They are exact from the median upwards, and may be too small below it."""
     peaks = np.zeros(DIRECTIONS)
     squares = first**2 + second**2
     for index in np.flatnonzero(squares > NEAR * squares.max()):

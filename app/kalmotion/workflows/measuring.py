@@ -36,6 +36,7 @@ _STANDARD = np.array([*STANDARD_PERIODS.values()])
 
 
 def measure_record(record: Record, motions: Sequence[GroundMotion], options: CorrectionOptions) -> RecordResult:
+    """Return the record's result: each channel's series, measures and spectra, and those of the horizontal pair."""
     pair: tuple[int, ...] = record.horizontal_pair() or ()
     jma_intensity = _jma_intensity(record.channels, motions) if pair and len(motions) == 3 else None
     plane = (

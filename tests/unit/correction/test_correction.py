@@ -4,7 +4,6 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import integrate, signal
 
-import kalmotion
 from kalmotion.correction.preprocess.analysis import analyse_channel
 from kalmotion.domain.record import Channel
 from kalmotion.instruments.instrument import flat_instrument
@@ -87,9 +86,3 @@ def test_the_usable_period_shortens_as_the_noise_grows():
     quiet, noisy = (correct(ground + noise(ground.size, level=level)).usable_period for level in (1e-5, 1e-2))
     assert 2 < noisy < 10 < quiet
     assert correct(noise(9000)).usable_period is None
-
-
-def test_a_real_record_is_still_before_and_at_rest_after(shared):
-    for channel in kalmotion.correct(list((shared / "records/ridgecrest-ccc").iterdir())).channels.values():
-        assert np.ptp(channel.displacement[:2500]) < 0.01 * channel.measures.pgd
-        assert np.abs(channel.velocity[-3000:]).mean() < 0.02 * channel.measures.pgv

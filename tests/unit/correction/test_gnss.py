@@ -1,13 +1,12 @@
 """GNSS beside the accelerometer: a series, or a static offset."""
 
-import json
 import re
 
 import numpy as np
 import obspy
 import pytest
 
-import kalmotion
+from fusing import corrected
 from simulate import START, flags, fling, misfit, noise, quake, trace, twice_integrated
 
 SIZE = 9000
@@ -28,10 +27,6 @@ def failed_sensor(station="STA"):
         traces.append(trace(samples, f"HN{axis}", station=station))
         truths.append(twice_integrated(ground, 100))
     return obspy.Stream(traces), np.array(truths)
-
-
-def corrected(*files):
-    return kalmotion.correct(*files, units="m/s2", offset="keep", periods=1)
 
 
 def displacements(result):
@@ -76,17 +71,6 @@ def test_a_lone_or_reversed_horizontal_finds_its_own_azimuth():
     assert lone == pytest.approx(102, abs=5)
     stream[0].data *= -1
     assert azimuths(corrected(stream, table)) == pytest.approx([lone + 180, 12], abs=8)
-
-
-@pytest.mark.parametrize("lag", [0, 18])
-def test_the_waves_travel_to_a_site_2_km_away_is_no_clock_error(shared, lag):
-    header, *rows = (shared / "gnss/TA01_gnss.csv").read_text().splitlines()
-    rows = [f"{float(time) + lag},{rest}" for time, rest in (row.split(",", 1) for row in rows)]
-    result = corrected(shared / "gnss/TA01.mseed", "\n".join([header, *rows]).encode())
-    for channel in result.channels.values():
-        assert "gnss_fused" in flags(channel)
-        added = re.findall(r"with (\S+) s added", " ".join(flag.message for flag in channel.flags))
-        assert list(map(float, added)) == pytest.approx([-lag] if lag else [], abs=0.5)
 
 
 def test_a_dated_series_with_errors_is_not_taken_for_static_offsets():
@@ -159,17 +143,3 @@ def test_a_table_of_stations_is_read_as_people_save_it(table):
 def test_a_table_that_cannot_be_used_says_why(table, remedy):
     (skipped,) = corrected(trace(quake() + noise(SIZE)), table.encode()).skipped
     assert remedy in skipped.message
-
-
-def test_a_static_offset_mends_myg004(shared):
-    """Tohoku 2011, 2.7 g. The offsets come from GEONET, on true north: the sensor is turned 11° from it."""
-    folder = shared / "truth/tohoku-myg004"
-    about = json.loads((folder / "about.json").read_text())
-    numbers = ",".join(map(str, about["offset"] + about["offset_std"]))
-    table = f"east_m,north_m,up_m,east_std_m,north_std_m,up_std_m\n{numbers}\n".encode()
-    for name, channel in corrected(folder / "record.mseed", table).channels.items():
-        offset, found = about["offset_on_record_axes"][name[-1]], channel.permanent_displacement
-        assert found.resolved
-        assert abs(found.value - offset) < 2 * found.std < 0.7
-        assert np.abs(channel.displacement[:1500]).max() < 0.02
-        assert np.abs(channel.displacement[-10_000:] - found.value).max() < 0.1

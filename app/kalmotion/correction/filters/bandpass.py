@@ -19,6 +19,7 @@ USABLE_FACTOR = 1.25  # the filter's own loss is small above this multiple of it
 
 
 def correct(channel: Channel, highpass: float | None, lowpass: float | None, order: int) -> GroundMotion:
+    """Return the channel's motion through a Butterworth band-pass. A missing corner (Hz) is chosen from the noise."""
     rate = channel.rate
     analysis = analyse_channel(channel)
     record = analysis.record

@@ -15,7 +15,10 @@ TAPER_SHARE, LONGEST_TAPER = 0.05, 5.0  # of the record, and in s
 def filtered_series(
     acceleration: Floats, rate: float, gain: Callable[[Floats], Floats], pad_seconds: float, onset: int | None
 ) -> MotionSeries:
-    """Integrated before the pads are cut off, since the filter's transients in them are part of the motion."""
+    """Return the acceleration (m/s²) filtered by `gain`, with its velocity and displacement.
+
+    They are integrated before the pads are cut off, since the filter's transients in them are part of the motion.
+    """
     size = acceleration.size
     pad = int(pad_seconds * rate) + 1
     padded = np.zeros(fft.next_fast_len(size + 2 * pad, real=True))

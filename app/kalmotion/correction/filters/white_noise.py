@@ -27,7 +27,7 @@ CHEBYSHEV_ORDER, CHEBYSHEV_RIPPLE = 4, 0.1  # dB; the paper states neither
 
 
 def continuous_model(instrument: Instrument) -> tuple[Floats, Floats]:
-    """dx/dt = A x, and the row that gives the output in m/s².
+    """Return A of dx/dt = A x, and the row that gives the output in m/s².
 
     For a servo and an RC stage this is the paper's equation 19: the mass's velocity and acceleration, the output,
     and the ground. Any other instrument has the states of its own high-pass stages in place of the first three.
@@ -53,6 +53,7 @@ def _servo_model(servo: Servo, circuit: RcHighpass) -> tuple[Floats, Floats]:
 
 
 def correct(channel: Channel, highpass: float | None) -> GroundMotion:
+    """Return the channel's motion by the filter of 1988, and then a Chebyshev high-pass if `highpass` (Hz) is given."""
     rate = channel.rate
     if highpass and highpass >= rate / 2:
         raise InputError("invalid_option", f"At {rate:g} Hz, `highpass` must be under {rate / 2:g} Hz. Lower it.")

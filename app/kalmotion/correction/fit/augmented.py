@@ -62,7 +62,7 @@ class AugmentedFilter:
         )
 
     def outputs(self, component: int, coefficients: Coefficients) -> Outputs:
-        """Of the sensor's component `component`. The drift includes the disturbance, and the permanent part the ramp."""
+        """Return one component's posterior. The drift includes the disturbance, and the permanent part the ramp."""
         smoothed, errors = self._smoothed, self._errors
         column = self.group.members.index(component)
         first = len(self.group.members)

@@ -4,9 +4,9 @@ After the Kalman filter has whitened them, one component's readings are a regres
 
     y = X b + r_j D + e        e ~ N(0, I),  b ~ N(0, s C),  D ~ N(0, v)
 
-`b` holds the baseline's levels with the prior covariance C at the size s, and D the offset along the ramp r_j. An explanation
-is one choice of (C, s, j, v). Each has a Gaussian posterior and a marginal likelihood in closed form, so all are
-weighed and none is chosen: there is no maximum to miss, and their disagreement becomes variance.
+`b` holds the baseline's levels under the disturbance prior C at the size s, and D the offset along the ramp r_j. An
+explanation is one choice of (C, s, j, v). Each has a Gaussian posterior and a marginal likelihood in closed form, so
+all are weighed and none is chosen: there is no maximum to miss, and their disagreement becomes variance.
 """
 
 from collections.abc import Sequence
@@ -73,7 +73,7 @@ class Regression:
         self._cross = priors @ upper.T @ vectors  # C R' U
 
     def average(self, weights: Floats) -> list[Coefficients]:
-        """For each component, under posterior `weights` that are shaped as `log_likelihood` is."""
+        """Return each component's coefficients, averaged under `weights` that are shaped as `log_likelihood` is."""
         prior, size = np.nonzero(weights.sum(axis=(2, 3)) > NEGLIGIBLE)
         weights = weights[prior, size] / weights[prior, size].sum()
         weight = weights.sum(axis=(1, 2))
@@ -109,7 +109,7 @@ class Regression:
 
 
 def posterior_weights(log_joints: Sequence[Floats], ground_log_prior: Floats) -> list[Floats]:
-    """Of each axis's explanations.
+    """Return the posterior weight of each explanation, for each axis.
 
     The axes share the ramp and its variance, and each has its own disturbance prior and size.
     `log_joints` holds each axis's log likelihood plus the log prior of its disturbance priors and sizes.

@@ -31,7 +31,7 @@ class HiddenMotion:
 
     @classmethod
     def beside(cls, transients: Sequence[Curve], clean_frequency: float, step: float) -> "HiddenMotion":
-        """`transients` are the components' displacements without their offset, m."""
+        """Return how likely hidden motion is, from the components' displacements (m) without their offset."""
         means = np.array([each.mean for each in transients])
         size = 2 * means.shape[1]
         power = np.sum(np.abs(fft.rfft(means, size)) ** 2, axis=0) * 2 / size  # by Parseval, it sums as squares do
@@ -44,17 +44,18 @@ class HiddenMotion:
         return cls(clean_frequency, step, weight, suspected=at_most > tuning.HIDDEN_FLAGGED)
 
     def variance(self, transient: Curve) -> Floats:
-        """At each step, m². It follows the motion that was found, spread over the longer periods."""
+        """Return its variance (m²) at each step. It follows the motion that was found, spread over longer periods."""
         spread = 1 / (BELOW_CLEAN * self.clean_frequency * self.step)
         found = ndimage.gaussian_filter1d(transient.mean**2, spread)
         return np.asarray(self.weight * tuning.HIDDEN_SIZE**2 * found)
 
     def draws(self, variance: Floats) -> Floats:
-        """Slow waves of that variance: (steps, DRAWS), m."""
+        """Return slow waves (m) of that variance: (steps, DRAWS)."""
         angle = 2 * np.pi * BELOW_CLEAN * self.clean_frequency * self.step * np.arange(variance.size)
         return np.asarray(np.sqrt(2 * variance)[:, None] * np.cos(angle[:, None] + PHASES))
 
     def flags(self) -> tuple[Flag, ...]:
+        """Return the flag `long_periods_hidden`, if such motion is suspected."""
         message = (
             f"Noise hides periods beyond about {1 / self.clean_frequency:.2g} s, and most of the displacement may "
             "lie there. PGD and PGV can then be too low, by more than their error bars."

@@ -49,7 +49,7 @@ class Hypothesis:
         self._weights = {axis.name: each for axis, each in zip(model.axes, weights, strict=True)}
 
     def drift(self, component: int, *, keep_offset: bool) -> Curve:
-        """Of component `component`, m. An offset that is not kept counts as drift, along a slow ramp."""
+        """Return the drift (m) on the grid. An offset that is not kept counts as drift, along a slow ramp."""
         outputs = self._outputs[component]
         share = np.zeros(len(outputs.mean)) if keep_offset else removal(self._model.shaking)
         variance = outputs.variance[:, DRIFT] + 2 * share * outputs.drift_with_offset
@@ -63,26 +63,26 @@ class Hypothesis:
         )
 
     def jumps(self, component: int) -> Curve:
-        """The acceleration that gaps, clips and bursts add, m/s²."""
+        """Return the acceleration (m/s²) that gaps, clips and bursts add, on the grid."""
         outputs = self._outputs[component]
         mean = outputs.mean[:, JUMP]
         variance = outputs.variance[:, JUMP]
         return _curve(mean, outputs.factor[:, JUMP], variance, outputs.errors[:, JUMP], seed=component)
 
     def offset(self, component: int) -> Uncertain:
-        """The permanent displacement, m."""
+        """Return the permanent displacement (m), with the smoother's variance alone."""
         return self._last(component, PERMANENT)
 
     def baseline(self, component: int) -> Uncertain:
-        """Its lasting change, m/s²."""
+        """Return the permanent change (m/s²) of the sensor's baseline."""
         return self._last(component, BASELINE)
 
     def disturbance(self, component: int) -> Floats:
-        """The acceleration that is put down to tilt, shifts and jolts, m/s²."""
+        """Return the acceleration (m/s²) that is put down to tilt, shifts and jolts, on the grid."""
         return self._outputs[component].mean[:, BASELINE]
 
     def jolt(self, component: int) -> float:
-        """The velocity (m/s) that the baseline added, beyond what one step at any time in the shaking could."""
+        """Return the velocity (m/s) that the baseline added, beyond what one step at any time in the shaking could."""
         shaking = self._model.shaking
         step = self.baseline(component).value
         added = float(self.disturbance(component).sum()) * shaking.grid.step

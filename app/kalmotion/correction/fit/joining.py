@@ -13,7 +13,7 @@ from kalmotion.correction.preprocess.stretches import StretchBounds, blend_weigh
 def join(
     estimates: Sequence[ComponentEstimate], windows: Sequence[StretchBounds], rate: float, *, keep_offset: bool
 ) -> tuple[MotionSeries, Floats]:
-    """The series, and the variance of the displacement. An offset that is kept is carried into later stretches."""
+    """Return the series and its displacement's variance (m²). A kept offset is carried into later stretches."""
     if len(estimates) == 1:
         return estimates[0].series, estimates[0].displacement_variance
     acceleration, displacement, variance = np.zeros((3, windows[-1].own.stop))

@@ -28,17 +28,18 @@ class Posterior:
         self._with_gnss = set(gnss)
 
     def offset(self, component: int) -> Uncertain:
-        """The permanent displacement of component `component`, m."""
+        """Return the permanent displacement (m), with the smoother's variance and that of the error budget."""
         smoothed = self.moved.offset(component)
         if component in self._with_gnss:  # it would expose a false offset
             return smoothed
         return smoothed + Uncertain(0.0, self._offset_budget.variance)
 
     def drift(self, component: int, *, keep_offset: bool) -> Curve:
-        """Of component `component`, m.
+        """Return the error (m) that the sensor adds to the twice-integrated record, on the fit's grid.
 
-        Where the offset is not kept, it is a blend. The hypothesis without one is the more accurate where there is none,
-        but it would put a real one down to the sensor, and bend the motion to do so. Their disagreement is variance.
+        Where the offset is not kept, it is a blend. The hypothesis without one is the more accurate where there is
+        none, but it would put a real one down to the sensor, and bend the motion to do so. Their disagreement is
+        variance.
         """
         moved = self.moved.drift(component, keep_offset=keep_offset)
         weight = 1.0 if keep_offset else self._weight_of_offset
@@ -57,7 +58,7 @@ class Posterior:
         return _widened(blend, np.sqrt(between_weight) * (moved.mean - returned.mean))
 
     def disturbance(self, component: int, *, keep_offset: bool) -> Floats:
-        """The acceleration that is put down to tilt, shifts and jolts, m/s²."""
+        """Return the acceleration (m/s²) that is put down to tilt, shifts and jolts, on the fit's grid."""
         weight = 1.0 if keep_offset else self._weight_of_offset
         if weight == 1:
             return self.moved.disturbance(component)

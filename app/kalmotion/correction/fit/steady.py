@@ -25,7 +25,7 @@ class SteadyScales:
 def fit_steady_scales(
     model: SensorModel, groups: Sequence[FilterGroup], start: Mapping[str, float], iterations: int
 ) -> SteadyScales:
-    """One fit for all of a sensor's `groups`. `start` holds the log scales of an earlier fit, if there was one."""
+    """Return the log scales that fit all of a sensor's `groups`. `start` holds those of an earlier fit, if any."""
     priors = [group.priors for group in groups]
     names = tuple(dict.fromkeys(source.scale for each in priors for source in each.together.sources if source.scale))
     # Groups repeat the hyperpriors of the scales that they share, and each must count once.

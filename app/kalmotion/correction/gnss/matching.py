@@ -23,7 +23,7 @@ CONTRADICTED = 4.0  # standard deviations between a static offset and the record
 
 
 def project(offset: GnssOffset, channel: Channel, alone: Uncertain) -> tuple[Uncertain | None, list[Flag]]:
-    """The static offset along `channel`. `alone` is what the accelerometer found.
+    """Return the static offset (m) along `channel`, or None, and flags. `alone` is what the accelerometer found.
 
     One vector cannot show the sensor's true heading, so an error of δ in it adds (δ × the offset across the channel)².
     """
@@ -53,7 +53,7 @@ def _interval(offset: Uncertain) -> str:
 
 
 def synchronised(gnss: Gnss, channels: Sequence[Channel], alone: Sequence[Floats]) -> tuple[Gnss, float]:
-    """With its clock put right, if the motion plainly fits at another lag, and the seconds that were added."""
+    """Return the series with its clock put right, if the motion plainly fits at another lag, and the seconds added."""
     lags = np.arange(-LONGEST_LAG, LONGEST_LAG + 0.01, 0.1)
     misfits = np.zeros(lags.size)
     power = 0.0
@@ -87,7 +87,7 @@ def _times(gnss: Gnss, channel: Channel, samples: Floats) -> tuple[Floats, Float
 
 
 def heading_error(gnss: Gnss, channels: Sequence[Channel], alone: Sequence[Floats]) -> float | None:
-    """Degrees to add to the stated azimuths of a sensor's horizontals. None unless two of them share one error.
+    """Return the degrees to add to the horizontals' stated azimuths. None unless two of them share one error.
 
     The likelihoods multiply, each with its own channel's misfit as its variance, so a disturbed channel counts less.
     """
@@ -109,7 +109,7 @@ def heading_error(gnss: Gnss, channels: Sequence[Channel], alone: Sequence[Float
 
 
 def match(gnss: Gnss, channel: Channel, alone: Floats, turn: float | None) -> tuple[Fixes | None, Flag]:
-    """Fixes for `channel`, if they show the motion that the accelerometer `alone` does. The flag says which.
+    """Return fixes for `channel` if they show the motion that the accelerometer `alone` does, and a flag on that.
 
     `turn` is the sensor's heading error. Without it, a horizontal's azimuth is fitted on its own.
     """

@@ -25,19 +25,19 @@ class Fixes:
     scatter: float  # m
 
     def inside(self, samples: slice, rate: float) -> "Fixes | None":
-        """Those among the channel's `samples`, timed from the first of them, if there are enough."""
+        """Return the fixes among the channel's `samples`, timed from the first of them, if there are enough."""
         begin, end = samples.start / rate, (samples.stop - 1) / rate
         inside = (self.time >= begin) & (self.time <= end)
         enough = inside.sum() >= LEAST_FIXES
         return Fixes(self.time[inside] - begin, self.displacement[inside], self.scatter) if enough else None
 
     def cover_event(self, analysis: SignalAnalysis) -> bool:
-        """Whether they go on from before the middle of the event to its end."""
+        """Return whether the fixes go on from before the middle of the event to its end."""
         begin, end = np.array([analysis.event.start, analysis.event.stop]) / analysis.record.rate
         return bool(self.time[0] < (begin + end) / 2 and self.time[-1] > end - 1)
 
     def reading(self, grid: Grid, drifting: Floats, drift: interpolate.PPoly) -> GnssReading:
-        """The drift at each step that has a fix, and the model of its error.
+        """Return the drift (m) at each step that has a fix, and the model of its error.
 
         Taking each fix from the record at its own time cancels the fast motion, so nothing aliases. The latest
         estimate of the drift carries the difference the half step or less to the grid.
@@ -57,6 +57,7 @@ class Fixes:
 
 
 def offset_reading(offset: Uncertain, grid: Grid) -> GnssReading:
+    """Return a static offset (m) as one reading of the permanent displacement, at the last step."""
     values = np.full(grid.time.size, np.nan)
     values[-1] = offset.value
     return GnssReading("gnss offset", values, np.full(values.size, offset.variance), Prior())

@@ -92,7 +92,7 @@ class SensorModel:
         self.ramps = Ramps.during(shaking, amplitude, reference)
 
     def groups(self, gnss: Mapping[int, Sequence[GnssReading]], *, moved: bool) -> Iterator[FilterGroup]:
-        """A component has a model of its own only for what is seen in it: damage, GNSS, its length or instrument."""
+        """Return the components in groups that share a filter. Damage, GNSS, length or instrument sets one apart."""
         for axis in self.axes:
             alike = defaultdict(list)
             for at in axis.members:
@@ -105,7 +105,7 @@ class SensorModel:
                 yield self._group(axis, members, gnss.get(members[0], ()), moved=moved)
 
     def regressors(self, sensors: Sequence[Sensor], shapes: Floats) -> Floats:
-        """What each baseline level and each ramp adds to each reading: (steps, sensors, knots + ramps)."""
+        """Return what each baseline level and each ramp adds to each reading: (steps, sensors, knots + ramps)."""
         drifts = self.disturbances.drifts
         added = {
             "record": (drifts, shapes),
@@ -115,7 +115,7 @@ class SensorModel:
         return np.stack([np.hstack(added[each]) for each in sensors], axis=1)
 
     def permanent_covariance(self, group: FilterGroup, log_scales: Mapping[str, float]) -> Floats:
-        """The prior covariance of the permanent source at each step with itself at the last, m²."""
+        """Return the prior covariance (m²) of the permanent source at each step with itself at the last."""
         covariance = np.zeros(self.grid.time.size)
         for source in group.axis.permanent.sources:
             if source.scale and source.scale in log_scales:

@@ -16,7 +16,7 @@ POSITION_LEAK = 1 / 8
 
 
 def jumps(defects: list[DataDefect], grid: Grid) -> Prior:
-    """Accelerations that shift the velocity, and pairs of them that shift the position, at each defect."""
+    """Return the prior of accelerations that shift the velocity, and of pairs that shift the position, at defects."""
     if not defects:
         return Prior()
     velocity, position = np.zeros((2, grid.time.size))
@@ -34,7 +34,7 @@ def jumps(defects: list[DataDefect], grid: Grid) -> Prior:
 
 
 def velocity_jumps(defects: list[DataDefect], grid: Grid, jump: Floats) -> Floats:
-    """What each defect added to the velocity (defects, columns), from the acceleration `jump` (steps, columns)."""
+    """Return the m/s that each defect added (defects, columns), from the acceleration `jump` (steps, columns)."""
     middles = np.array([(defect.start + defect.stop) / 2 for defect in defects])
     at = (middles - grid.indices[0]) / grid.factor
     steps = np.rint(at).astype(int)[:, None] + np.arange(-3, 4)
@@ -47,7 +47,7 @@ def velocity_jumps(defects: list[DataDefect], grid: Grid, jump: Floats) -> Float
 
 
 def local_variance(defects: list[DataDefect], grid: Grid) -> Floats | float:
-    """Of the displacement in and around each defect. The smoother can take real motion there for part of the jump."""
+    """Return the displacement's variance (m²) near defects, where the smoother can take real motion for a jump."""
     if not defects:
         return 0.0
     variance = np.zeros(grid.time.size)

@@ -31,6 +31,7 @@ class Disturbances:
 
     @classmethod
     def during(cls, shaking: ShakingHistory) -> "Disturbances":
+        """Return the baseline's knots and the disturbance priors that suit this shaking."""
         time = shaking.grid.time
         even = np.clip((time - max(shaking.onset, 0)) / (time[-1] - max(shaking.onset, 0)), 0, 1)
         spacing = 0.25 * shaking.arrived(4) + 0.35 * shaking.arrived(2) + 0.39 * shaking.arrived(1) + 0.01 * even
@@ -65,7 +66,7 @@ def _one_at_a_time(share: Floats) -> Floats:
 
 
 def log_size_prior(shaking: ShakingHistory, *, vertical: bool) -> Floats:
-    """Of each of LOG_SIZES, up to a constant. Tilt hardly moves a vertical."""
+    """Return the log prior of each of LOG_SIZES, up to a constant. Tilt hardly moves a vertical."""
     deviates = (LOG_SIZES - tuning.TILT.mean - (tuning.VERTICAL_TILT if vertical else 0)) / tuning.TILT.spread
     excess = np.maximum(LOG_SIZES - shaking.tilt_ceiling - 1, 0)
     return np.asarray(-(deviates**2 + WALL_PRECISION * excess**2) / 2)

@@ -95,7 +95,7 @@ class DriftModel:
 def build_model(
     priors: Priors, slow: Transfer, step: float, readings: Observations, scales: Sequence[str]
 ) -> DriftModel:
-    """`scales` names those of the whole sensor, of which this model may use some."""
+    """Return the model of the equations above. `scales` names the whole sensor's, of which it may use some."""
     sources = priors.together.sources
     added = slow.poles.size + 2  # the instrument's own states, then velocity and position
     places = _places(priors)

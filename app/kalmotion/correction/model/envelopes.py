@@ -28,7 +28,7 @@ class Envelopes:
         self._measured: dict[float, tuple[Floats, float]] = {}
 
     def band(self, frequency: float, measured_at: float) -> Floats:
-        """Displacement variance around `frequency`. A band that noise hides takes its shape from a clean one."""
+        """Return the variance (m²) of the band around `frequency`, shaped as the clean band at `measured_at` (Hz)."""
         power, noise = self._measure(measured_at, tuning.ENVELOPE_BANDWIDTH)
         borrowed = frequency < measured_at
         seconds = tuning.ENVELOPE_SMOOTHING / measured_at + (tuning.BORROWED_SMOOTHING / frequency if borrowed else 0)
@@ -40,7 +40,7 @@ class Envelopes:
         return self._from_onset(early + share * signal.lfilter([1 - decay], [1, -decay], early), noise)
 
     def hidden(self, frequency: float, measured_at: float) -> Floats:
-        """The same for a band below the clean ones. Near a fault, its motion begins well before the S wave."""
+        """Return the variance (m²) of a band below the clean ones. Near a fault, it begins well before the S wave."""
         shaking = self._shaking
         time = self._grid.time
         variance = self.band(frequency, measured_at)
@@ -51,11 +51,11 @@ class Envelopes:
         return np.asarray(np.maximum(variance, share * early * still_to_come))
 
     def pulse(self, measured_at: float) -> Floats:
-        """A band's variance, as sharp in time as the strong shaking. Without it, only tilt would be that sharp."""
+        """Return a band's variance (m²), as sharp in time as the strong shaking. Otherwise only tilt would be."""
         return self._ahead(self._shaking.share(2), self._grid.step) * float(self.band(measured_at, measured_at).sum())
 
     def top(self) -> Floats:
-        """Displacement variance just under the grid's Nyquist frequency, with what aliases there."""
+        """Return the displacement's variance (m²) just under the grid's Nyquist frequency, with what aliases there."""
         power, noise = self._measure(0.4 / self._grid.step, 0.35)
         power = ndimage.gaussian_filter1d(power, 1.5, mode="nearest")
         return self._from_onset(self._ahead(np.maximum(power - noise, 0.05 * power), self._grid.step), noise)

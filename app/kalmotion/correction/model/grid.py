@@ -26,6 +26,7 @@ class Grid:
 
     @classmethod
     def suiting(cls, timeline: Timeline, clean_frequency: float) -> "Grid":
+        """Return the grid with STEPS_PER_CLEAN_CYCLE steps in a cycle of `clean_frequency` (Hz), or near it."""
         rate = timeline.rate
         samples = timeline.strength.size
         wanted = round(rate / (tuning.STEPS_PER_CLEAN_CYCLE * clean_frequency))
@@ -35,11 +36,11 @@ class Grid:
         return cls(rate, samples, factor, np.arange(-lead, whole + 4) * factor + left_over // 2)
 
     def of(self, trace: ComponentTrace) -> "Grid":
-        """The same steps, counted in one component's own samples."""
+        """Return the same steps, counted in one component's own samples."""
         return self.shifted(-trace.first, trace.samples.size)
 
     def shifted(self, by: int, samples: int) -> "Grid":
-        """The same steps, on an axis of `samples` that starts `by` samples earlier."""
+        """Return the same steps, on an axis of `samples` that starts `by` samples earlier."""
         return Grid(self.rate, samples, self.factor, self.indices + by)
 
     @property
@@ -55,16 +56,16 @@ class Grid:
         return np.arange(self.samples) / self.rate
 
     def averaged(self, series: Floats) -> Floats:
-        """Smoothed and decimated, taking the series as zero outside the record."""
+        """Return the series smoothed and decimated, taking it as zero outside the record."""
         return self._apply(_bell(self.factor), series)
 
     def totals(self, series: Floats) -> Floats:
-        """The sum of the samples from each step to the next."""
+        """Return the sum of the samples from each step to the next."""
         step = (np.arange(self.samples) - self.indices[0]) // self.factor
         return np.asarray(np.bincount(step, series, self.indices.size), float)
 
     def readings(self, displacement: Floats) -> tuple[Floats, Floats]:
-        """Decimated so that a cubic drift passes unchanged, and the variance of what aliases near the ends."""
+        """Return the displacement (m) decimated so that a cubic passes, and the variance that aliases near the ends."""
         bell = _bell(self.factor)
         spread = (1 - 1 / self.factor**2) / 3  # the bell's variance, in steps²
         beside = np.pad(bell, (0, 2 * self.factor)) + np.pad(bell, (2 * self.factor, 0))
@@ -81,11 +82,11 @@ class Grid:
         return values, variance
 
     def curve(self, values: Floats) -> interpolate.BSpline:
-        """Smooth enough that its second derivative adds nothing at short periods."""
+        """Return a spline through the steps, so smooth that its second derivative adds nothing at short periods."""
         return interpolate.make_interp_spline(self.time, values, k=DEGREE)
 
     def curve_at_samples(self, values: Floats) -> tuple[Floats, Floats]:
-        """The curve and its second derivative. From each step to the next it is one polynomial: its Taylor series."""
+        """Return the spline and its second derivative at each sample, from its Taylor series at each step."""
         curve = self.curve(values)
         orders = np.arange(DEGREE + 1)
         derivatives = np.column_stack([curve(self.time, order) for order in orders])
@@ -93,7 +94,7 @@ class Grid:
         return self._inside(derivatives @ terms), self._inside(derivatives[:, 2:] @ terms[:-2])
 
     def at_samples(self, values: Floats) -> Floats:
-        """By straight lines between the steps."""
+        """Return the values at each sample, by straight lines between the steps."""
         share = np.arange(self.factor) / self.factor
         return self._inside(np.column_stack([values[:-1], values[1:]]) @ [1 - share, share])
 

@@ -21,7 +21,7 @@ UNDER_NOISE, UNDER_SHAKING = 1e-3, 1e-7  # in variance: where microseisms are no
 
 
 def transient_motion(envelopes: Envelopes, shaking: ShakingHistory, clean_frequency: float) -> Prior:
-    """Displacement that returns to zero: octave bands, and one broad part above them."""
+    """Return the prior on displacement that comes back to zero: octave bands, and one broad part above them."""
     highest = HIGHEST_BAND / shaking.grid.step
     reference = 2 * clean_frequency
     # A long rupture radiates longer periods: it gets one more band, and its bands fall later. What is cut
@@ -44,7 +44,7 @@ def transient_motion(envelopes: Envelopes, shaking: ShakingHistory, clean_freque
 
 
 def microseisms(grid: Grid, noise: Noise, amplitude: float) -> Prior:
-    """The ocean's steady waves, before the event and after. `amplitude` is that of the shaking's long periods, m."""
+    """Return the prior on the ocean's steady waves. `amplitude` (m) is that of the shaking's long periods."""
     cycles = tuning.MICROSEISM_FREQUENCY * grid.step
     drowning = UNDER_NOISE * noise.displacement_variance_above(tuning.MICROSEISM_FREQUENCY)
     negligible = max(drowning, UNDER_SHAKING * amplitude**2) > tuning.MICROSEISM_SIZE**2
@@ -56,7 +56,7 @@ def microseisms(grid: Grid, noise: Noise, amplitude: float) -> Prior:
 
 
 def permanent_motion(shaking: ShakingHistory, size: float) -> Prior:
-    """Displacement that stays, in units of `size` (m): a fling that follows the strong shaking, and an even creep."""
+    """Return the prior on displacement that stays, in `size` (m): a fling in the strong shaking, and an even creep."""
     grid, duration = shaking.grid, shaking.duration
     longest = max(duration, min(3 * duration, tuning.LONGEST_CREEP))
     since = grid.time - shaking.start

@@ -31,7 +31,7 @@ class Ramps:
 
     @classmethod
     def during(cls, shaking: ShakingHistory, amplitude: float, frequency: float) -> "Ramps":
-        """A ramp's velocity is judged by that of the lowest clean band: its `amplitude` (m) at `frequency` (Hz)."""
+        """Return the ramps, sized by the velocity of the lowest clean band: its `amplitude` (m) at `frequency` (Hz)."""
         start, duration = shaking.start, shaking.duration
         timings = [(start + at * duration, length) for at in CREEP_STARTS for length in CREEP_LENGTHS]
         for share in FLING_CENTRES:
@@ -50,17 +50,18 @@ class Ramps:
 
     @classmethod
     def none(cls, grid: Grid) -> "Ramps":
+        """Return one ramp of no height, for the hypothesis that the ground came back."""
         return cls(np.zeros((grid.time.size, 1)), np.zeros((1, 1)), np.zeros((1, 1)))
 
 
 def removal(shaking: ShakingHistory) -> Floats:
-    """The ramp along which offset=remove takes an offset out of the series."""
+    """Return the ramp, from 0 to 1 on the grid, along which offset=remove takes an offset out of the series."""
     begin = max(shaking.start - 0.1 * shaking.duration, shaking.onset)
     return smooth_step((shaking.grid.time - begin) / max(1.1 * shaking.duration, SHORTEST_REMOVAL))
 
 
 def smooth_step(phase: Floats) -> Floats:
-    """From 0 to 1 as `phase` is, with no jump in acceleration: x - sin(2πx) / 2π."""
+    """Return x - sin(2πx) / 2π, which goes from 0 to 1 as the `phase` x does, with no jump in acceleration."""
     inside = np.clip(phase, 0, 1)
     return inside - np.sin(2 * np.pi * inside) / (2 * np.pi)
 

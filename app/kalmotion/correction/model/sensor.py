@@ -13,7 +13,7 @@ TREND_SECONDS = 300.0  # in which the rate of drift changes by its own size
 
 
 def steady_noise(noise: Noise, grid: Grid, axis: str, *, measured: bool) -> Prior:
-    """What is always there, at the output: white noise, 1/f noise as one state in two octaves, and an offset."""
+    """Return the prior on noise at the output: white noise, 1/f noise as one state in two octaves, and an offset."""
     step = grid.step
     always = np.ones(grid.time.size)
     white, flicker, walk, trend = (f"{axis} {name}" for name in ("white", "flicker", "walk", "trend"))
@@ -43,7 +43,7 @@ def steady_noise(noise: Noise, grid: Grid, axis: str, *, measured: bool) -> Prio
 
 
 def rough_disturbance(shaking: ShakingHistory, axis: str) -> Prior:
-    """Tilt that stays, and shifts that come back. They stand in for the disturbance priors while the steady scales are fitted."""
+    """Return a prior on tilt and shifts, which stands in for the disturbance priors in the fit of the steady scales."""
     variance = (tuning.TYPICAL_TILT * shaking.peak) ** 2
     tilt = f"{axis} tilt"
     shift = f"{axis} shift"

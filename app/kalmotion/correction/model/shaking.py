@@ -33,15 +33,15 @@ class ShakingHistory:
         self._shares = {power: (each := total * begun + 1e-300) / each.sum() for power, total in totals.items()}
 
     def share(self, exponent: int) -> Floats:
-        """Of the sum of |acceleration| ** exponent, what falls between each step and the next."""
+        """Return the share of the sum of |acceleration| ** exponent that falls between each step and the next."""
         return np.asarray(self._shares[exponent])
 
     def arrived(self, exponent: int) -> Floats:
-        """The share that has come by each step: for the exponent 2, Husid's curve."""
+        """Return the share that has come by each step: for the exponent 2, Husid's curve."""
         return np.asarray(np.cumsum(np.r_[0, self.share(exponent)[:-1]]))
 
     def time_of(self, low: float, high: float) -> float:
-        """The mean time at which the energy between two shares arrives. Unlike one quantile, it cannot jump."""
+        """Return the mean time (s) at which the energy between two shares arrives. A quantile could jump."""
         return float(np.interp(np.linspace(low, high, 64), self.arrived(2), self.grid.time).mean())
 
     @cached_property

@@ -72,16 +72,18 @@ class SignalAnalysis:
 
 
 def analyse_channel(channel: Channel) -> SignalAnalysis:
+    """Return the analysis of one channel, without its sensor's other components."""
     return analyse_sensor([ComponentTrace.of(channel)])[1][0]
 
 
 def analyse_sensor(traces: Sequence[ComponentTrace]) -> tuple[Timeline, list[SignalAnalysis]]:
+    """Return when the sensor shakes, and the analysis of each of its components."""
     timeline = find_timeline(traces)
     return timeline, [_analyse(trace, power, timeline) for trace, power in zip(traces, timeline.powers, strict=True)]
 
 
 def common_noise(analyses: Sequence[SignalAnalysis]) -> Noise:
-    """The noise of components that are taken to be alike, from their mean spectra."""
+    """Return the noise of components that are taken to be alike, from their mean spectra."""
     measured = [analysis for analysis in analyses if analysis.noise_measured]
     whole = Bands.pooled([analysis.whole_bands for analysis in analyses])
     calm = Bands.pooled([analysis.calm_bands for analysis in measured or analyses])
@@ -99,7 +101,7 @@ def common_noise(analyses: Sequence[SignalAnalysis]) -> Noise:
 
 
 def clean_frequency(analyses: Sequence[SignalAnalysis], noise: Noise) -> float:
-    """The lowest frequency (Hz) at which the event far exceeds the `noise`. It moves smoothly with the record."""
+    """Return the lowest frequency (Hz) where the event far exceeds the `noise`. It moves smoothly with the record."""
     frequency, ratio = _octave_ratios(analyses, noise)
     if quiet := max(((each.onset or 0) / each.record.rate for each in analyses if each.quiet_start), default=0):
         ratio = ratio / (1 + tuning.QUIET_CYCLES / (frequency * quiet))  # noise that slow was hardly measured

@@ -24,7 +24,7 @@ MOST_BURSTS = 30  # in one component: the strongest are kept
 
 
 def find_bursts(traces: Sequence[ComponentTrace]) -> list[list[DataDefect]]:
-    """The candidates of each component.
+    """Return each component's candidates for electrical bursts.
 
     A weaker one counts if every component shows it at the same time, or if the sensor has others for certain.
     """

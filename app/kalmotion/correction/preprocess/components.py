@@ -27,6 +27,7 @@ class ComponentTrace:
 
     @classmethod
     def of(cls, channel: Channel, first: int = 0) -> "ComponentTrace":
+        """Return the channel's samples with their gaps bridged, starting at sample `first` of the shared axis."""
         missing = np.isnan(channel.samples)
         clipped = np.zeros_like(missing) if channel.clipped is None else channel.clipped
         return cls(channel, first, bridged(channel.samples, channel.rate), missing, clipped)
@@ -47,12 +48,12 @@ class ComponentTrace:
         return float(np.min(steps, where=steps > 0, initial=0.02 * np.ptp(self.scaled)))
 
     def own(self, shared: slice) -> slice:
-        """A window of the shared axis, counted in this trace's samples."""
+        """Return a window of the shared axis, counted in this trace's samples."""
         start, stop = np.clip([shared.start - self.first, shared.stop - self.first], 0, self.samples.size)
         return slice(int(start), int(stop))
 
     def within(self, window: slice) -> "ComponentTrace":
-        """What falls in `window`, on an axis that starts with it."""
+        """Return the part that falls in `window`, on an axis that starts with it."""
         kept = self.own(window)
         first = max(0, self.first - window.start)
         return replace(
@@ -61,7 +62,7 @@ class ComponentTrace:
 
 
 def summed(traces: Sequence[ComponentTrace], powers: Sequence[Floats]) -> Floats:
-    """The sum over the components on the shared axis, which turning the sensor does not change.
+    """Return the sum over the components on the shared axis, which turning the sensor does not change.
 
     Where a component was not recorded, the mean of the others stands in for it.
     """
@@ -73,7 +74,7 @@ def summed(traces: Sequence[ComponentTrace], powers: Sequence[Floats]) -> Floats
 
 
 def group_components(record: Record) -> list[dict[int, ComponentTrace]]:
-    """The record's channels by their index, in the sets that can be corrected together.
+    """Return the record's channels by their index, in the sets that can be corrected together.
 
     A table may hold many sensors, so only a pair of horizontals and one vertical count as one sensor.
     """

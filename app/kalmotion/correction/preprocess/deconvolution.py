@@ -30,7 +30,7 @@ class InstrumentCorrected:
 
 
 def split_response(instrument: Instrument) -> tuple[Transfer, Transfer]:
-    """The slow and the fast part. The fast one carries the sensitivity."""
+    """Return the slow and the fast part of the response. The fast one carries the sensitivity."""
     transfer = instrument.transfer()
     zeros, poles = (roots[np.argsort(np.abs(roots), kind="stable")] for roots in (transfer.zeros, transfer.poles))
     count = min(int(np.sum(np.abs(zeros) < SLOW_LIMIT)), poles.size)
@@ -40,7 +40,7 @@ def split_response(instrument: Instrument) -> tuple[Transfer, Transfer]:
 
 
 def deconvolve(samples: Floats, rate: float, instrument: Instrument, quiet: slice) -> InstrumentCorrected:
-    """`quiet` is where the offset is read first. The model fits what is left of it."""
+    """Return the samples with the instrument undone, m/s². The offset is read in `quiet`; the fit mends it."""
     slow, fast = split_response(instrument)
     offset = float(samples[quiet].mean())
     restored = flattened = _undo_fast(samples - offset, rate, fast, instrument.sensitivity)
@@ -51,7 +51,7 @@ def deconvolve(samples: Floats, rate: float, instrument: Instrument, quiet: slic
 
 
 def highest_restored_frequency(instrument: Instrument, rate: float) -> float | None:
-    """Where the instrument becomes too deaf to undo, if that is inside the band that digitisers pass."""
+    """Return the frequency (Hz) at which the instrument gets too deaf to undo, if digitisers pass that frequency."""
     frequency = np.geomspace(1.0, 0.4 * rate, 200)
     deaf = np.abs(instrument.transfer().at(frequency) / instrument.sensitivity) < 2 * WEAKEST_RESTORED
     return float(frequency[deaf.argmax()]) if deaf.any() else None

@@ -25,7 +25,7 @@ class DataDefect:
 
 
 def bridged(samples: Floats, rate: float) -> Floats:
-    """With a value in each gap."""
+    """Return the samples with a value in each gap."""
     missing = np.isnan(samples)
     if not missing.any():
         return samples
@@ -39,6 +39,7 @@ def bridged(samples: Floats, rate: float) -> Floats:
 
 
 def find_defects(acceleration: Floats, rate: float, missing: Mask, clipped: Mask) -> list[DataDefect]:
+    """Return a defect for each run of missing samples, and then for each run of clipped ones."""
     gaps = [_gap(acceleration, rate, start, stop) for start, stop in runs(missing).tolist()]
     return gaps + [_clip(acceleration, rate, start, stop) for start, stop in runs(clipped).tolist()]
 

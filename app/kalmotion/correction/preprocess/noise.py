@@ -23,13 +23,16 @@ class Noise:
     undone: Transfer | None = None  # a response that has been divided out, which raised the noise with it
 
     def density(self, frequency: Floats) -> Floats:
+        """Return the one-sided density, (m/s²)²/Hz, at each frequency (Hz)."""
         gain = 1.0 if self.undone is None else np.abs(self.undone.at(frequency))
         return (self.white + self.flicker / frequency) / gain**2
 
     def velocity_variance_above(self, frequency: float) -> float:
+        """Return the variance, (m/s)², that the noise above `frequency` (Hz) adds to the velocity."""
         return float((self.white / frequency + self.flicker / (2 * frequency**2)) / (2 * np.pi) ** 2)
 
     def displacement_variance_above(self, frequency: float) -> float:
+        """Return the variance (m²) that the noise above `frequency` (Hz) adds to the displacement."""
         return float((self.white / (3 * frequency**3) + self.flicker / (4 * frequency**4)) / (2 * np.pi) ** 4)
 
 
@@ -43,6 +46,7 @@ class Bands:
 
     @classmethod
     def of(cls, series: Floats, rate: float, taper: float, highest: float = HIGHEST_FREQUENCY) -> "Bands":
+        """Return the density of the series up to `highest` (Hz), after detrending and a Tukey `taper`."""
         window = tukey_window(series.size, taper)
         size = fft.next_fast_len(series.size, real=True)
         spectrum = fft.rfft(without_line(series)[0] * window, size)[1:]
@@ -58,20 +62,20 @@ class Bands:
 
     @classmethod
     def pooled(cls, several: Sequence["Bands"]) -> "Bands":
-        """The mean density of several components, with the bin counts of one."""
+        """Return the mean density of several components, with the bin counts of one."""
         frequency, band = np.unique(np.concatenate([bands.frequency for bands in several]), return_inverse=True)
         bin_counts = np.bincount(band, np.concatenate([bands.bin_counts for bands in several]))
         total = np.bincount(band, np.concatenate([bands.bin_counts * bands.density for bands in several]))
         return cls(frequency, total / bin_counts, bin_counts / np.bincount(band))
 
     def ceiling(self) -> Noise:
-        """The most noise that a record with this spectrum can hold, with room for chance."""
+        """Return the most noise that a record with this spectrum can hold, with room for chance."""
         density = self.density * (1 + 6 / self.bin_counts)
         return Noise(float(density.min()), float((density * self.frequency).min()))
 
 
 def fit_noise(bands: Bands) -> Noise:
-    """Whittle's likelihood, with peaks discounted: microseisms and traffic are ground motion, not sensor noise."""
+    """Return the noise by Whittle's likelihood, with peaks discounted: microseisms and traffic are ground motion."""
     weight = np.minimum(bands.bin_counts, MOST_DEGREES_OF_FREEDOM)
     cap = 1 + 2 / np.sqrt(weight)
     corner = np.geomspace(0.02, 50, 35)

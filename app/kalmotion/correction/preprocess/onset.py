@@ -14,7 +14,7 @@ LEAST_GAIN = 40.0  # in Akaike's criterion: more than steady noise reaches by ch
 
 
 def find_onset(power: Floats, rate: float) -> int | None:
-    """The first sample of the event, or None if the `power` never rises.
+    """Return the first sample of the event, or None if the `power` never rises.
 
     AIC(k) = k log(mean power before k) + (n - k) log(mean power after k). Its minimum is taken before the peak, then
     again before that point, until no rise is left.

@@ -21,7 +21,7 @@ CROWDING = 3.0  # samples in the top 3% of the range, over those in the 12% belo
 
 
 def inspected(channel: Channel) -> Channel:
-    """With what is not a measurement made missing, and flags that say where."""
+    """Return the channel with what is not a measurement made missing, and with flags that say where."""
     channel = _without_filled_tail(channel)
     samples, rate = channel.samples.copy(), channel.rate
     steps = np.abs(np.diff(samples))

@@ -29,11 +29,12 @@ class StretchBounds:
         return slice(self.own.start - self.whole.start, self.own.stop - self.whole.start)
 
     def of(self, trace: ComponentTrace) -> "StretchBounds":
-        """The same window, counted in one component's own samples."""
+        """Return the same window, counted in one component's own samples."""
         return StretchBounds(trace.own(self.whole), trace.own(self.own))
 
 
 def cut(traces: Sequence[ComponentTrace]) -> list[StretchBounds]:
+    """Return the stretches to fit one by one. A record of up to LONGEST seconds is one."""
     rate = traces[0].channel.rate
     size = max(trace.span.stop for trace in traces)
     second = round(rate)
@@ -59,7 +60,7 @@ def strongest_stretch(traces: Sequence[ComponentTrace], windows: Sequence[Stretc
 
 
 def blend_weights(window: StretchBounds, rate: float) -> Floats:
-    """A stretch's share of each of its samples, and the first two derivatives of that in time."""
+    """Return a stretch's share of each of its samples, and the first two derivatives of that in time."""
     width = OVERLAP * round(rate)
     index = np.arange(window.whole.start, window.whole.stop)
     weights = np.zeros((3, index.size))

@@ -35,6 +35,7 @@ class Timeline:
 
 
 def find_timeline(traces: Sequence[ComponentTrace]) -> Timeline:
+    """Return the onset, the event and the calm of a sensor, from all its components."""
     rate = traces[0].channel.rate
     powers = tuple(band_power(trace.scaled, rate, 0.2) for trace in traces)
     strength = summed(traces, [band_power(trace.scaled, rate, 1.0) for trace in traces])
@@ -57,10 +58,12 @@ def find_timeline(traces: Sequence[ComponentTrace]) -> Timeline:
 
 
 def slowly_varying(power: Floats, rate: float) -> Floats:
+    """Return the running mean of `power` over 5 s, or over an eighth of a short record."""
     return running_mean(power, max(min(5 * rate, power.size / 8), 16))
 
 
 def excess_power(power: Floats, rate: float, background: float) -> Floats:
+    """Return the running mean of `power` over 2 s, less twice the `background`. It is always positive."""
     return np.maximum(running_mean(power, 2 * rate) - 2 * background, 0) + 1e-9 * float(power.mean()) + 1e-300
 
 

@@ -13,7 +13,7 @@ from kalmotion.correction.preprocess.components import ComponentTrace, summed
 def with_calibration_errors(
     traces: Sequence[ComponentTrace], motions: Sequence[GroundMotion], gnss_constrained: Sequence[bool]
 ) -> list[GroundMotion]:
-    """Adds (gain d)² + (cross-axis |d|)² + (timing v)², where |d| is the length of the displacement vector."""
+    """Return the motions with the variance (gain d)² + (cross-axis |d|)² + (timing v)² added; |d| is the vector's."""
     squared_length = summed(traces, [motion.series.displacement**2 for motion in motions])
     squared_offset = sum(motion.permanent.offset.value**2 for motion in motions if motion.permanent)
     widened = []

@@ -14,7 +14,7 @@ PLAIN_CORNER = 0.05  # cycles in a step: 0.05 Hz for a large event, as a convent
 
 
 def longest_untouched_period(estimate: ComponentEstimate, longest: float) -> float:
-    """Up to `longest` (s), where the correction first takes a tenth off the record's own response spectrum."""
+    """Return the period (s), up to `longest`, where the correction first takes a tenth off the response spectrum."""
     grid = estimate.errors.grid
     rows = np.array([grid.averaged(estimate.series.acceleration), grid.averaged(estimate.analysis.record.acceleration)])
     periods = grid_periods(grid.step, longest, 6)
@@ -29,7 +29,7 @@ def longest_untouched_period(estimate: ComponentEstimate, longest: float) -> flo
 
 
 def disturbance_flag(estimate: ComponentEstimate, start: float) -> Flag | None:
-    """Where a plain high-pass of the disturbance, or its jolt, would change PGV. The stretch begins at `start` (s)."""
+    """Return a flag if the disturbance, high-passed, or its jolt would change PGV. Its stretch is `start` s in."""
     grid = estimate.errors.grid
     velocity = estimate.series.velocity
     lead = round(5 / PLAIN_CORNER)
@@ -57,7 +57,7 @@ def disturbance_flag(estimate: ComponentEstimate, start: float) -> Flag | None:
 
 
 def burst_flag(intervals: Floats, velocity: float) -> Flag:
-    """`intervals` are in seconds, and `velocity` is what the bursts added in all, m/s."""
+    """Return the flag for bursts at `intervals` (s), which added `velocity` (m/s) in all."""
     times = tuple(map(tuple, intervals.tolist()))
     message = (
         f"One-sided bursts at {in_words(times)} are not ground motion. Their sum, {velocity:.2g} m/s, was taken out."

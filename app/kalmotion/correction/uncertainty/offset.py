@@ -10,7 +10,7 @@ SPOILT = {"already_processed": "the record has been filtered already", "clipped"
 
 
 def why_unresolvable(estimate: ComponentEstimate, components: Sequence[ComponentEstimate]) -> str | None:
-    """Why this component cannot show an offset, however large. `components` are all of the sensor's components."""
+    """Return why this one of the sensor's `components` cannot show an offset, however large. None if it can."""
     analysis = estimate.analysis
     if analysis.steady:
         return "the record holds no event with a start and an end"
@@ -30,6 +30,7 @@ def why_unresolvable(estimate: ComponentEstimate, components: Sequence[Component
 
 
 def offset_flags(permanent: PermanentOffset | None, *, keep_offset: bool) -> tuple[Flag, ...]:
+    """Return a flag for an offset that is kept but not resolved, or resolved but removed."""
     if permanent and keep_offset and not permanent.resolved:
         why = permanent.why_unresolvable or "errors of the sensor could explain it as well"
         return (

@@ -9,14 +9,14 @@ SHORTEST = 2.5  # steps: the correction changes no shorter period
 
 
 def grid_periods(step: float, longest: float, in_octave: int) -> Floats:
-    """From the shortest that the grid holds, to the first past `longest`."""
+    """Return periods (s) from the shortest that the grid holds to the first past `longest`."""
     octaves = max(np.log2(longest / (SHORTEST * step)), 0)
     periods: Floats = SHORTEST * step * 2 ** (np.arange(np.ceil(octaves * in_octave) + 1) / in_octave)
     return periods
 
 
 def response(accelerations: Floats, step: float, period: float, damping: float) -> Floats:
-    """The relative displacement for each row, by the impulse-invariant recursion, and for a while after the end."""
+    """Return each row's relative displacement (m), by the impulse-invariant recursion, until a while past the end."""
     natural = 2 * np.pi / period
     damped = natural * np.sqrt(1 - damping**2)
     decay = np.exp(-damping * natural * step)

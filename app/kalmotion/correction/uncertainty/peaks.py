@@ -10,6 +10,7 @@ from kalmotion.correction.uncertainty.oscillator import grid_periods, response
 
 
 def pgd_std(motion: GroundMotion) -> float | None:
+    """Return the standard deviation (m) of PGD, or None for a method that has no posterior."""
     if motion.errors is None or motion.displacement_std is None:
         return None
     displacement = motion.series.displacement
@@ -20,6 +21,7 @@ def pgd_std(motion: GroundMotion) -> float | None:
 
 
 def pgv_std(motion: GroundMotion) -> float | None:
+    """Return the standard deviation (m/s) of PGV, or None for a method that has no posterior."""
     if (errors := motion.errors) is None:
         return None
     velocity = motion.series.velocity
@@ -32,7 +34,7 @@ def pgv_std(motion: GroundMotion) -> float | None:
 
 
 def psa_std(motion: GroundMotion, periods: Floats, damping: float, psa: Floats) -> Floats | None:
-    """In m/s², at each of `periods`, whose spectrum is `psa`."""
+    """Return the standard deviation (m/s²) of `psa` at each of `periods`, or None for a method without a posterior."""
     if (errors := motion.errors) is None:
         return None
     grid = errors.grid

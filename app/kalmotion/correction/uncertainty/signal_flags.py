@@ -14,7 +14,7 @@ STRONGEST_KNOWN = 60.0  # m/s²: half as much again as any ground motion on reco
 def signal_flags(
     channel: Channel, first: SignalAnalysis, strongest: SignalAnalysis, last: SignalAnalysis
 ) -> tuple[Flag, ...]:
-    """A long record has an analysis for each stretch; a short one has one for all three."""
+    """Return the flags that the analyses of three stretches call for. In a short record, they are all one."""
     flags = []
     seconds = channel.samples.size / channel.rate
     if drowned := _drowned(strongest):

@@ -12,7 +12,7 @@ STEP_TIMING = 1.0  # s: about how well a step in the baseline can be placed
 def usable_period(
     event: Floats, rate: float, noise: Noise, baseline_step: float, *, placed: bool = True
 ) -> float | None:
-    """Going down from the best frequency, where the acceleration of the `event` sinks to three times the noise.
+    """Return the period (s), beyond the best one, at which the `event` sinks to three times the noise.
 
     Of a baseline step that has been `placed` and taken out, only the uncertainty of its time is left as noise.
     """

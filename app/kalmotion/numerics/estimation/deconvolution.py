@@ -52,35 +52,38 @@ class Knots:
 
     @classmethod
     def over(cls, first: int, last: int, most: int = MOST_KNOTS) -> "Knots":
+        """Return at most `most` evenly spaced knots, from sample `first` up to `last`."""
         spacing = -(-(last - first) // most)
         return cls(np.arange(first, last, spacing), spacing)
 
     def delayed(self, readings: Floats) -> Floats:
-        """A wide knot's pulse begins before the knot, so the readings are moved as much later."""
+        """Return the readings moved later, by as much as a wide knot's pulse begins before the knot."""
         return np.pad(readings, ((0, 0), (self.spacing - 1, 0)), mode="edge")
 
     def pulses(self, unit: Floats) -> Floats:
-        """The responses to one knot, delayed like the readings."""
+        """Return the responses to one knot, delayed like the readings."""
         hat = 1 - np.abs(np.arange(1 - self.spacing, self.spacing)) / self.spacing
         return np.asarray(signal.fftconvolve(unit, hat[None], axes=1)[:, : unit.shape[1] + self.spacing - 1])
 
     def moments(self, pulses: Floats, delayed: Floats) -> Moments:
+        """Return H'H, H'y and y'y for each sensor."""
         grams = np.array([_gram(pulse, self.places) for pulse in pulses])
         samples = delayed.shape[1]
         return Moments(grams, self.correlate(pulses, delayed), delayed.var(axis=1) * samples, samples)
 
     def respond(self, pulses: Floats, values: Floats) -> Floats:
-        """H x, for each sensor."""
+        """Return H x for each sensor: its response to the `values` at the knots."""
         comb = np.zeros((1, pulses.shape[1]))
         comb[0, self.places] = values
         return centred(signal.fftconvolve(pulses, comb, axes=1)[:, : comb.size])
 
     def correlate(self, pulses: Floats, rows: Floats) -> Floats:
-        """H'y, for each sensor."""
+        """Return H'y for each sensor: the products of its row with each knot's response."""
         products = signal.fftconvolve(centred(rows), pulses[:, ::-1], axes=1)
         return np.asarray(products[:, rows.shape[1] - 1 + self.places])
 
     def at_samples(self, values: Floats, samples: int) -> Floats:
+        """Return the input at each sample, from its `values` at the knots."""
         places = np.r_[self.places[0] - self.spacing, self.places, self.places[-1] + self.spacing]
         return np.asarray(np.interp(np.arange(samples), places, np.pad(values, 1)))
 
@@ -97,16 +100,18 @@ class Smoother:
         self.passes = 0
 
     def prior_information(self) -> Floats:
+        """Return the inverse of the prior covariance of the values at the knots."""
         return np.asarray((self.differences.T @ (self.differences / self.variance[:, None])).toarray())
 
     def posterior(self, moments: Moments) -> tuple[Floats, Floats]:
-        """The mean at the knots, and the lower Cholesky factor of their information."""
+        """Return the mean at the knots, and the lower Cholesky factor of their information."""
         information = np.tensordot(1 / self.noise, moments.grams, 1) + self.prior_information()
         information[np.diag_indices_from(information)] *= 1 + 1e-11
         factor = linalg.cholesky(information, lower=True, check_finite=False)
         return linalg.cho_solve((factor, True), moments.scores.T @ (1 / self.noise), check_finite=False), factor
 
     def settle(self, moments: Moments, most_passes: int = MOST_PASSES) -> bool:
+        """Return whether the mean settled within `most_passes` updates of the noise and the variance."""
         mean = np.zeros(moments.scores.shape[1])
         for count in range(most_passes):
             progress.report(1 - 0.9**count)
@@ -131,7 +136,7 @@ class Smoother:
 
 
 def deconvolve(unit: Floats, readings: Floats) -> InputHistory:
-    """Both have a row a sensor. Time is linear in the samples, but for the Fourier transforms."""
+    """Return the input behind `readings`; they and `unit` have a row a sensor. Time is linear, but for the FFTs."""
     knots = Knots.over(*while_it_lasts(unit, readings))
     moments = knots.moments(knots.pulses(unit), knots.delayed(readings))
     means = []
@@ -154,13 +159,13 @@ def deconvolve(unit: Floats, readings: Floats) -> InputHistory:
 
 
 def respond(unit: Floats, excitation: Floats, readings: Floats) -> Floats:
-    """With the offset that suits each sensor."""
+    """Return each sensor's response to `excitation`, with the offset that suits its readings."""
     fitted = signal.fftconvolve(unit, excitation[None], axes=1)[:, : excitation.size]
     return np.asarray(fitted + np.mean(readings - fitted, axis=1, keepdims=True))
 
 
 def while_it_lasts(unit: Floats, readings: Floats) -> tuple[int, int]:
-    """A short record is taken whole. In a long one, the input is placed by dividing spectra."""
+    """Return the samples between which the input acts: all of a short record, or else found by dividing spectra."""
     samples = readings.shape[1]
     if samples <= MOST_KNOTS:
         return 0, samples
@@ -204,10 +209,11 @@ def _gram(pulse: Floats, knots: Indices) -> Floats:
 
 
 def covariance_of(factor: Floats) -> Floats:
-    """From the lower Cholesky factor of the information."""
+    """Return the covariance, from the lower Cholesky factor of the information."""
     lower = np.tril(linalg.lapack.dpotri(factor, lower=True)[0])
     return np.asarray(lower + np.tril(lower, -1).T)
 
 
 def centred(rows: Floats) -> Floats:
+    """Return each row less its mean."""
     return np.asarray(rows - rows.mean(axis=-1, keepdims=True))

@@ -45,10 +45,10 @@ class LeastSquaresProblem(Protocol):
         """Estimate the noise from the residuals."""
 
     def blocks(self, unknowns: Floats, *, with_jacobian: bool) -> Iterable[ResidualBlock]:
-        """Neighbouring data come in one block, so that model error shows as disagreement between blocks."""
+        """Return the residuals in blocks of neighbouring data, so that model error shows as their disagreement."""
 
     def whiteness(self, unknowns: Floats) -> str | None:
-        """How the residuals differ from white noise, if they do."""
+        """Return how the residuals differ from white noise, if they do."""
 
 
 @dataclass(frozen=True)
@@ -68,13 +68,13 @@ class Solution:
     not_white: str | None
 
     def with_error(self, by: Floats) -> "Solution":
-        """With a further possible error in the first unknowns."""
+        """Return the solution with a further possible error in the first unknowns."""
         error = np.pad(by, (0, self.values.size - by.size))
         covariance = self.covariance + np.outer(error, error)
         return replace(self, covariance=covariance, identifiable=self.identifiable & (np.abs(error) < IDENTIFIABLE))
 
     def std_of(self, gradient: Floats) -> float:
-        """Of a function of the first unknowns, given its gradient in them."""
+        """Return the standard deviation of a function of the first unknowns, given its gradient in them."""
         return float(np.sqrt(np.abs(gradient @ self.covariance[: gradient.size, : gradient.size] @ gradient)))
 
 
@@ -93,7 +93,7 @@ def estimate(
     adapting: int = ADAPTING_PASSES,
     tolerance: float = TOLERANCE,
 ) -> Solution:
-    """`most_passes` cuts it short, where only a start for a larger fit is wanted. `resume` is such a start."""
+    """Return the most probable unknowns. `most_passes` cuts it short, for a start that a larger fit can `resume`."""
     values = start.values if resume is None else resume
     history = []
     converged = False
@@ -131,6 +131,7 @@ def estimate(
 
 
 def objective(problem: LeastSquaresProblem, start: Start, values: Floats) -> float:
+    """Return the negative log posterior at `values`, up to a constant."""
     with np.errstate(all="ignore"):
         total = sum(
             block.residuals @ block.residuals / 2 + block.penalty

@@ -27,16 +27,17 @@ class HistoryProblem:
         self._latest: tuple[Floats, Floats] | None = None
 
     def residuals(self, unknowns: Floats) -> Floats:
-        """A pass asks for the same ones several times."""
+        """Return the readings less the model and each sensor's offset. The last are kept, as a pass asks again."""
         if self._latest is None or not np.array_equal(self._latest[0], unknowns):
             self._latest = unknowns, centred(self.readings - self.simulate(unknowns))
         return self._latest[1]
 
     def adapt(self, unknowns: Floats) -> None:
+        """Estimate each sensor's noise from its residuals."""
         self._noise = np.sqrt(self.residuals(unknowns).var(axis=1, keepdims=True) + self._floor)
 
     def changes(self, unknowns: Floats) -> Floats:
-        """(unknowns, sensors, samples): the Jacobian, by finite differences unless a structure knows better."""
+        """Return the Jacobian (unknowns, sensors, samples), by finite differences unless a structure knows better."""
         base = self.readings - self.residuals(unknowns)  # but for its offsets, which the Jacobian leaves out too
         moved = [
             (self.simulate(unknowns + perturbation) - base) / perturbation.sum()
@@ -45,9 +46,11 @@ class HistoryProblem:
         return np.reshape(moved, (-1, *base.shape))
 
     def jacobian(self, unknowns: Floats) -> Floats:
+        """Return `changes` less their means, over each sensor's noise."""
         return centred(self.changes(unknowns)) / self._noise
 
     def blocks(self, unknowns: Floats, *, with_jacobian: bool) -> Iterator[ResidualBlock]:
+        """Return the weighted residuals: in GROUPS spans of time with their Jacobian, or else in one block."""
         residuals = self.residuals(unknowns) / self._noise
         if not with_jacobian:
             yield ResidualBlock(residuals.ravel())
@@ -57,14 +60,16 @@ class HistoryProblem:
             yield ResidualBlock(part.ravel(), rows.reshape(unknowns.size, part.size).T)
 
     def whiteness(self, unknowns: Floats) -> str | None:
+        """Return how the residuals differ from white noise, if they do."""
         return correlated(self.residuals(unknowns), self.readings, self._floor[:, 0])[0]
 
     def fitted(self, unknowns: Floats) -> Floats:
+        """Return the model's readings, with each sensor's offset."""
         return self.readings - self.residuals(unknowns)
 
 
 def correlated(residuals: Floats, readings: Floats, floor: Floats | float = 0.0) -> tuple[str | None, float]:
-    """How the residuals differ from white noise, if they do; and by how much that widens a std."""
+    """Return how the residuals differ from white noise, if they do, and the factor by which that widens a std."""
     samples = residuals.shape[1]
     power = np.sum(residuals**2, axis=1) + (100 * EXACT * readings.var(axis=1) + 3 * floor) * samples
     correlation = float(np.max(np.sum(residuals[:, 1:] * residuals[:, :-1], axis=1) / power))

@@ -13,7 +13,7 @@ WHITE_PRIOR_BINS = 3.0  # what the prior of white noise is worth, in a band that
 
 
 def best_excitation(forced: Complexes, readings: Complexes) -> tuple[Complexes, Floats, Complexes]:
-    """For readings of unit noise: the input that fits each bin best, its precision, and what it leaves."""
+    """Return the input that best fits each bin of readings with unit noise, its precision, and what it leaves."""
     precision = np.sum(forced.real**2 + forced.imag**2, axis=1) + 1e-300
     excitation = np.vecdot(forced, readings) / precision
     return excitation, precision, readings - forced * excitation[:, None]
@@ -41,11 +41,12 @@ class NoiseSpectra:
             self._levels[:] = self._weakest
 
     def at(self, bins: Indices) -> Floats:
-        """The variance that each bin is weighted by."""
+        """Return the variance that each bin is weighted by: (bins, sensors)."""
         mean: Floats = np.sum(self._levels * self._widths, axis=0) / self._bins.size
         return np.maximum(self.estimated(bins), self._least_share * mean)
 
     def estimated(self, bins: Indices) -> Floats:
+        """Return the noise's variance, interpolated between the bands: (bins, sensors)."""
         return np.exp([np.interp(bins, self._centres, level) for level in np.log(self._levels).T]).T
 
     @property
@@ -57,7 +58,7 @@ class NoiseSpectra:
         return max((float(levels.max() / levels.min()) for levels in shown if levels.size), default=1.0)
 
     def refit(self, forced: Complexes, readings: Complexes) -> None:
-        """By variance components. A sensor that decides the input alone shows nothing of its own noise there."""
+        """Refit the noise by variance components. A sensor that alone decides the input shows none of its own there."""
         if readings.shape[1] > 1 and not self._fit_white(forced, readings):
             for _ in range(ROUNDS):
                 self._fit_bands(*self._moments(forced, readings, self.estimated(self._bins)))

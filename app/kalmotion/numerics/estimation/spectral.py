@@ -38,11 +38,12 @@ class Responses(Protocol):
         """(bins, sensors, states)."""
 
     def jacobian(self, excitation: Complexes, states: Floats) -> Complexes:
-        """Of forced * excitation + free @ states, in each unknown: (bins, sensors, unknowns)."""
+        """Return the Jacobian of forced * excitation + free @ states: (bins, sensors, unknowns)."""
 
 
 class Structure(Protocol):
-    def responses(self, unknowns: Floats, s: Complexes) -> Responses: ...
+    def responses(self, unknowns: Floats, s: Complexes) -> Responses:
+        """Return the forced and the free responses at each s = iω."""
 
 
 @dataclass(frozen=True)
@@ -109,22 +110,27 @@ class SpectralProblem:
         )
 
     def explain(self, unknowns: Floats, bins: Indices) -> Explained:
+        """Return the input that fits each of `bins` best, and what it leaves."""
         responses = self.structure.responses(unknowns[: self.count], self._s(bins))
         weights = self.noise.at(bins) ** -0.5
         readings = self.spectra[bins] - self.transient(unknowns, responses)
         return Explained(responses, weights, *best_excitation(responses.forced * weights, readings * weights))
 
     def states(self, unknowns: Floats) -> Floats:
+        """Return the free states in the structure's own units."""
         return np.asarray(unknowns[self._states] * self._state_size)
 
     def transient(self, unknowns: Floats, responses: Responses) -> Complexes:
+        """Return the spectra of the free response plus each sensor's constant: (bins, sensors)."""
         return np.asarray(responses.free @ self.states(unknowns) + unknowns[self._constants] * self._size)
 
     def chunks(self, bins: Indices, least: int = 1) -> list[Indices]:
+        """Return `bins` split so that each part's Jacobian holds about BLOCK_NUMBERS entries at most."""
         numbers = bins.size * self.spectra.shape[1] * (self.start.values.size + self._state_size.size)
         return np.array_split(bins, min(bins.size, max(least, numbers // BLOCK_NUMBERS + 1)))
 
     def adapt(self, unknowns: Floats) -> None:
+        """Estimate the noise, the bins that hold signal, and the prior of an unknown input."""
         parts = []
         for bins in self.chunks(self.bins):
             responses = self.structure.responses(unknowns[: self.count], self._s(bins))
@@ -142,6 +148,7 @@ class SpectralProblem:
             self._prior.adapt(excitation, 1 / precision, unknowns[self._shape], self._used)
 
     def blocks(self, unknowns: Floats, *, with_jacobian: bool) -> Iterator[ResidualBlock]:
+        """Return the weighted residuals in bands of frequency, and then the block of the input's prior."""
         excitations = []
         excitation_jacobians = []
         for chunk in self.chunks(self._used):
@@ -165,7 +172,7 @@ class SpectralProblem:
             yield self._prior.block(excitation, precision, unknowns[self._shape], *rates)
 
     def jacobian(self, unknowns: Floats, found: Explained, *, of_input: bool = True) -> tuple[np.ndarray, ...]:
-        """Of what the best input leaves (with the model's sign); then of that input, and of its log precision."""
+        """Return Jacobians of what the best input leaves (with the model's sign), of it, and of its log precision."""
         bins, sensors = found.left.shape
         responses = found.responses
         weights = found.weights[..., None]
@@ -188,13 +195,13 @@ class SpectralProblem:
         return of_model, -absorbed, of_precision
 
     def unexplained(self) -> float:
-        """The noise's share in the power of the worst sensor."""
+        """Return the noise's share in the power of the worst sensor."""
         return float(
             np.max(self.noise.estimated(self.bins).sum(axis=0) / np.sum(np.abs(self.spectra[self.bins]) ** 2, axis=0))
         )
 
     def deviance(self, unknowns: Floats) -> float:
-        """For choosing between fits of the same readings: the log determinant of their covariance."""
+        """Return the log determinant of the readings' covariance, for choosing between fits of the same readings."""
         total = float(np.log(self.noise.at(self.bins)).sum())
         parts = [
             (found.excitation, found.precision)
@@ -207,7 +214,10 @@ class SpectralProblem:
         )
 
     def whiteness(self, unknowns: Floats) -> str | None:
-        """Sensors' noise is often coloured too. It is the model's fault if it follows the input, or is large."""
+        """Return how the residuals differ from white noise, if they follow the input or are large.
+
+        Colour alone is no fault of the model, since sensors' noise is often coloured too.
+        """
         if (spread := self.noise.spread) <= COLOURED:
             return None
         coloured = f"their spectrum varies by a factor of {spread:.3g}"

@@ -23,7 +23,7 @@ class Variance:
 
 
 def fit_variance(excitation: Complexes, noise: Floats, bins: Indices, samples: int, basis: Floats) -> Variance:
-    """Of the signal in `excitation`, whose bins also hold noise of the variance `noise`."""
+    """Return the variance of the signal in `excitation`, whose bins also hold noise of the variance `noise`."""
     power = np.abs(excitation) ** 2
     excess = ndimage.gaussian_filter1d(power / noise, 5) - 1
     log_spectrum = np.log(np.maximum(excess, 0.01) * noise)
@@ -46,6 +46,7 @@ def fit_variance(excitation: Complexes, noise: Floats, bins: Indices, samples: i
 
 
 def spline_basis(bins: Indices) -> Floats:
+    """Return quadratic B-splines in log frequency: (bins, terms)."""
     octaves = np.log2(np.maximum(bins, LEAST_BINS))
     inner = np.linspace(octaves[0], octaves[-1] + 1e-6, max(2, round(np.ptp(octaves) * KNOTS_AN_OCTAVE) + 1))
     basis: Floats = interpolate.BSpline.design_matrix(octaves, np.pad(inner, 2, mode="edge"), 2).toarray()
@@ -53,6 +54,7 @@ def spline_basis(bins: Indices) -> Floats:
 
 
 def in_time(spectra: Complexes, bins: Indices, samples: int) -> Floats:
+    """Return the series whose Fourier transform is `spectra` at `bins`, and zero elsewhere."""
     whole = np.zeros((*spectra.shape[1:], samples // 2 + 1), complex)
     whole[..., bins] = np.moveaxis(spectra, 0, -1)
     series: Floats = np.moveaxis(fft.irfft(whole, samples), -1, 0)
@@ -73,7 +75,7 @@ class InputPrior:
         self._weight = np.ones(samples)
 
     def adapt(self, excitation: Complexes, noise: Floats, shape: Floats, used: Indices) -> None:
-        """From now on, only the places `used` among the bins count."""
+        """Refit the prior to `excitation`. From now on, only the places `used` among the bins count."""
         fitted = fit_variance(excitation, noise, self._all_bins, self._samples, self._all_basis)
         spectrum = fitted.spectrum[used]
         noise = noise[used]
@@ -95,7 +97,10 @@ class InputPrior:
         self._gain = gain * np.exp(self._basis @ shape / 2)
 
     def block(self, excitation: Complexes, precision: Floats, shape: Floats, *jacobian: np.ndarray) -> ResidualBlock:
-        """`jacobian` may hold that of the excitation and of its log precision; the shape's are the last columns."""
+        """Return the whitened input as residuals.
+
+        `jacobian` may hold that of the excitation and of its log precision; the shape's are the last columns.
+        """
         level = self._basis @ shape
         gain = self._gain * np.exp(-level / 2)
         residuals = in_time(excitation * gain, self._bins, self._samples) * self._weight
@@ -112,7 +117,7 @@ class InputPrior:
 
 
 def smooth_input(excitation: Complexes, noise: Floats, bins: Indices, samples: int) -> tuple[Floats, Floats]:
-    """The input's posterior mean and variance at each sample: Wiener's weights, in short windows of time."""
+    """Return the input's posterior mean and variance at each sample, by Wiener's weights in short windows of time."""
     fitted = fit_variance(excitation, noise, bins, samples, spline_basis(bins))
     # Where noise dominates for good it is cut bin by bin, since it can be too strong for a window to hold apart.
     sharp = 100 * fitted.spectrum / (100 * fitted.spectrum + noise)

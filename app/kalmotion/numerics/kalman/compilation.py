@@ -13,9 +13,10 @@ from numba.core import event
 
 
 def key_cache_on_sources(kernel: Any) -> None:
-    """Numba stamps a cached kernel with its own file alone, though helpers and constants from others are built in.
+    """Make the kernel's cache depend on every module that it imports from its own package.
 
-    It has no public way to set the stamp of one function. test_compilation.py fails if this one stops working.
+    Numba stamps a cached kernel with its own file alone, though helpers and constants from others are built in. It has
+    no public way to set the stamp of one function. test_compilation.py fails if this one stops working.
     """
     if hasattr(kernel, "py_func"):  # NUMBA_DISABLE_JIT leaves a plain function
         kernel._cache._cache_file._source_stamp = _digest_of_sources(kernel.py_func.__module__)

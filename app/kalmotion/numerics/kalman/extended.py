@@ -36,9 +36,10 @@ def iterate_globally(
     unknowns: int,
     weight: float,
 ) -> Iterated:
-    """The last `unknowns` of the state restart from their estimate, with their covariance times `weight`.
+    """Return the last `unknowns` of the state after each pass, and their covariance.
 
-    The motion restarts from the same place each time. Each sensor's noise comes from the pass before.
+    They restart from their estimate, with their covariance times `weight`. The motion restarts from the same place each
+    time. Each sensor's noise comes from the pass before.
     """
     tail = slice(-unknowns, None)
     prior_covariance = np.diag(spread**2)

@@ -18,9 +18,11 @@ class Paths:
     errors: Floats  # (steps, outputs, paths): true less predicted
 
     def mixed(self, mixture: Floats) -> "Paths":
+        """Return the linear combinations of the paths that are the columns of `mixture`."""
         return Paths(_mix(self.innovations, mixture), _mix(self.errors, mixture))
 
     def less(self, other: "Paths") -> "Paths":
+        """Return the difference from `other`, path by path."""
         return Paths(self.innovations - other.innovations, self.errors - other.errors)
 
 
@@ -55,11 +57,11 @@ class Filtered:
         return self.predicted + updates
 
     def whitened(self, paths: Paths) -> Floats:
-        """Innovations of unit variance: (steps * sensors, paths)."""
+        """Return the innovations scaled to unit variance: (steps * sensors, paths)."""
         return _whiten(paths, self.weights)
 
     def follow(self, start: Floats, process_noise: Floats, shares: Floats, noise: Floats | None = None) -> Paths:
-        """Filter paths from `start` (states, paths), with `shares` of the `process_noise` (steps, noises).
+        """Return the filtered paths from `start` (states, paths), with `shares` of `process_noise` (steps, noises).
 
         `shares` is (noises, paths) or (steps * noises, paths), and the measurement `noise` is (steps, sensors, paths).
         """
@@ -68,7 +70,7 @@ class Filtered:
 
 
 def run_filter(model: StateSpace, readings: Floats, outputs: Floats | None = None) -> Filtered:
-    """Filter `readings` (steps, sensors). Time and memory are linear in the steps.
+    """Return the forward pass over `readings` (steps, sensors). Time and memory are linear in the steps.
 
     A third axis holds independent series of the same model, which share one covariance recursion. A reading that the
     first series lacks is left out of all.
@@ -111,7 +113,7 @@ def run_filter(model: StateSpace, readings: Floats, outputs: Floats | None = Non
 
 
 def dense(array: Floats) -> Floats:
-    """The one memory layout that the kernels are compiled for."""
+    """Return the array in the one memory layout that the kernels are compiled for."""
     return np.array(array, np.float64, order="C", copy=None if array.flags.writeable else True)
 
 

@@ -90,7 +90,7 @@ def forward_covariance(
     initial_covariance: Floats,
     outputs: Floats,
 ) -> tuple[Floats, Floats, Floats]:
-    """Gains (steps, sensors, states), weights 1/F (steps, sensors), and outputs @ P (steps, outputs, states)."""
+    """Return gains (steps, sensors, states), weights 1/F (steps, sensors) and outputs @ P (steps, outputs, states)."""
     steps, sensors = observed.shape
     size = len(initial_covariance)
     output_count = len(outputs)
@@ -138,7 +138,7 @@ def forward_errors(
     noise: Floats,
     outputs: Floats,
 ) -> tuple[Floats, Floats]:
-    """Innovations (steps, sensors, columns) and errors of the predicted outputs (steps, outputs, columns).
+    """Return innovations (steps, sensors, columns) and errors of the predicted outputs (steps, outputs, columns).
 
     Each column is one path of the model: its `start`, its `shares` of the process noises' `sizes` (steps, noises),
     and its measurement `noise`, which is overwritten. `shares` has a row for each process noise, or for each of each
@@ -185,7 +185,7 @@ def backward_means(
     cross_covariance: Floats,
     innovations: Floats,
 ) -> tuple[Floats, Floats, Floats]:
-    """The adjoint r on each process noise, R'r (steps, noises, columns); each output's correction; r at the start."""
+    """Return R'r on each process noise (steps, noises, columns), each output's correction, and r at the start."""
     steps, sensors, columns = innovations.shape
     _, output_count, size = cross_covariance.shape
     count = len(loading_t)
@@ -226,7 +226,7 @@ def backward_covariance(
     weights: Floats,
     cross_covariance: Floats,
 ) -> tuple[Floats, Floats, Floats]:
-    """The diagonal of R'NR (steps, noises), each output's fall in variance PNP, and N at the start."""
+    """Return the diagonal of R'NR (steps, noises), each output's fall in variance PNP, and N at the start."""
     steps, sensors, size = gains.shape
     output_count = cross_covariance.shape[1]
     sparse_transition = compressed(transition_t)

@@ -37,7 +37,7 @@ _numba.extending.register_model(_LanesType)(lambda *of: _numba.extending.models.
 
 
 def compiled(function: _Function) -> _Function:
-    """A kernel: compiled at its first call, and cached on disk until it or a module that it imports is edited."""
+    """Return a kernel that is compiled at its first call, and cached until it or a module that it imports is edited."""
     kernel: _Function = _numba.njit(cache=True, fastmath=_FASTMATH, error_model="numpy")(function)
     key_cache_on_sources(kernel)
     return kernel
@@ -92,7 +92,7 @@ def _emit_transpose(context: Any, builder: Any, source: Any, row: Any, column: A
     for bit in (1, 2, 4):
         picks = [_PICKS([(at & ~bit) + side + (WIDTH if at & bit else 0) for at in range(WIDTH)]) for side in (0, bit)]
         rows = [
-            builder.shuffle_vector(rows[at & ~bit], rows[at | bit], picks[1 if at & bit else 0]) for at in range(WIDTH)
+            builder.shuffle_vector(rows[at & ~bit], rows[at | bit], picks[(at & bit) // bit]) for at in range(WIDTH)
         ]
     for at, lanes in enumerate(rows):
         _emit_store(context, builder, target, builder.add(column, column.type(at)), row, lanes)
@@ -108,31 +108,36 @@ for _operator in (operator.add, operator.sub, operator.mul):
 
 @_compiled_as(_LANES(_MATRIX, _INDEX, _INDEX), _emit_load)
 def load(matrix: Floats, row: int, column: int) -> Lanes:
+    """Return the lanes of a row that start at `column`."""
     return matrix[row, column : column + WIDTH].copy()
 
 
 @_compiled_as(_NOTHING(_MATRIX, _INDEX, _INDEX, _LANES), _emit_store)
 def store(matrix: Floats, row: int, column: int, lanes: Lanes) -> None:
+    """Write lanes into a row, from `column` on."""
     matrix[row, column : column + WIDTH] = lanes
 
 
 @_compiled_as(_LANES(_NUMBER), _emit_broadcast)
 def broadcast(number: float) -> Lanes:
+    """Return lanes that all hold `number`."""
     return np.full(WIDTH, number)
 
 
 @_compiled_as(_LANES(_LANES, _LANES), _emit_larger)
 def larger(left: Lanes, right: Lanes) -> Lanes:
+    """Return the larger of each pair of lanes."""
     return np.where(left > right, left, right)
 
 
 @_compiled_as(_NOTHING(_MATRIX, _INDEX, _INDEX, _MATRIX), _emit_transpose)
 def transpose_tile(source: Floats, row: int, column: int, target: Floats) -> None:
+    """Write the transpose of one square tile of `source` to its mirrored place in `target`."""
     target[column : column + WIDTH, row : row + WIDTH] = source[row : row + WIDTH, column : column + WIDTH].T
 
 
 def padded(array: Floats, axes: int = 1) -> Floats:
-    """A copy whose last `axes` are filled with zeros to whole lanes."""
+    """Return a copy whose last `axes` are filled with zeros to whole lanes."""
     shape = array.shape[: array.ndim - axes] + tuple(-(-size // WIDTH) * WIDTH for size in array.shape[-axes:])
     made = np.zeros(shape)
     made[tuple(map(slice, array.shape))] = array
@@ -141,7 +146,7 @@ def padded(array: Floats, axes: int = 1) -> Floats:
 
 @compiled
 def aligned(rows: int, columns: int) -> Floats:
-    """Zeros that start on a cache line, so that no lanes straddle two."""
+    """Return zeros that start on a cache line, so that no lanes straddle two."""
     room = np.zeros(rows * columns + WIDTH)
     skip = -(np.int64(room.ctypes.data) // room.itemsize) % WIDTH
     return room[skip : skip + rows * columns].reshape(rows, columns)

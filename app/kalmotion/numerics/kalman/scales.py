@@ -37,6 +37,7 @@ class ScaledModel:
     state_membership: Floats  # (states, scales)
 
     def at(self, log_scales: Floats) -> StateSpace:
+        """Return the model with its variances multiplied by the scales."""
         std_factor = np.exp(self.state_membership @ log_scales / 2)
         return replace(
             self.base,
@@ -55,11 +56,13 @@ class ScalePrior:
     ceilings: Floats  # (sums,)
 
     def log_density(self, log_scales: Floats) -> float:
+        """Return the log of the prior's density, up to a constant."""
         distance = log_scales - self.mean
         excess = np.maximum(self.sums @ log_scales - self.ceilings, 0)
         return float(-(distance @ self.precision @ distance + WALL_PRECISION * excess @ excess) / 2)
 
     def score_and_information(self, log_scales: Floats) -> tuple[Floats, Floats]:
+        """Return the gradient of the log density, and minus its Hessian."""
         excess = np.maximum(self.sums @ log_scales - self.ceilings, 0)
         passed = self.sums[excess > 0]
         score = self.precision @ (self.mean - log_scales) - WALL_PRECISION * excess @ self.sums
@@ -76,7 +79,7 @@ class ScaleFit:
 def fit_scales(
     models: Sequence[ScaledModel], prior: ScalePrior, start: Floats, iterations: int = MAX_ITERATIONS
 ) -> ScaleFit:
-    """The most probable log scales of independent models that share them."""
+    """Return the most probable log scales of independent models that share them."""
 
     def evaluate(point: Floats) -> tuple[list[Filtered], float]:
         with np.errstate(invalid="ignore"):  # a wild step can run out of digits; it then gives NaN
@@ -123,7 +126,7 @@ def _newton_step(score: Floats, information: Floats, from_prior: Floats) -> Floa
 
 
 def likelihood_score(model: ScaledModel, filtered: Filtered, smoothed: Smoothed) -> Floats:
-    """The gradient of the log likelihood in the log scales: Σ q (r² - N) / 2 over each scale's variances q."""
+    """Return the log likelihood's gradient in the log scales: Σ q (r² - N) / 2 over each scale's variances q."""
     series = smoothed.start_adjoint.shape[1]
     squares = np.einsum("tis,tis->ti", smoothed.process_adjoint, smoothed.process_adjoint)
     by_noise = filtered.model.process_variance * (squares - series * smoothed.process_information)
@@ -134,7 +137,7 @@ def likelihood_score(model: ScaledModel, filtered: Filtered, smoothed: Smoothed)
 
 
 def mean_jacobian(model: ScaledModel, filtered: Filtered, process_adjoint: Floats, start_adjoint: Floats) -> Floats:
-    """How one series' smoothed outputs change with each log scale: (steps, outputs, scales).
+    """Return how one series' smoothed outputs change with each log scale: (steps, outputs, scales).
 
     It is the smoothing error along that scale's own share of the readings.
     """

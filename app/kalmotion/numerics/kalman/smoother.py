@@ -30,6 +30,7 @@ class Smoothed:
 
 
 def run_smoother(filtered: Filtered) -> Smoothed:
+    """Return the mean and variance of each output, given all the readings."""
     series = filtered.residual.innovations.shape[2]
     innovations = np.concatenate([filtered.residual.innovations, filtered.constants.innovations], axis=2)
     on_noises, corrections, at_start = _backward_means(filtered, innovations)
@@ -49,7 +50,7 @@ def run_smoother(filtered: Filtered) -> Smoothed:
 
 
 def draw_errors(filtered: Filtered, count: int, generator: np.random.Generator) -> Floats:
-    """Draws of true less smoothed outputs (steps, outputs, count): Durbin and Koopman's (2002) simulation smoother."""
+    """Return draws of true less smoothed outputs (steps, outputs, count), after Durbin and Koopman (2002)."""
     model = filtered.model
     std = np.sqrt(np.diag(model.initial_covariance))
     unit = np.where(std > 0, std, 1.0)  # states differ by many orders, and eigh would lose the small ones
@@ -65,7 +66,7 @@ def draw_errors(filtered: Filtered, count: int, generator: np.random.Generator) 
 
 
 def smoothing_errors(filtered: Filtered, paths: Paths) -> Floats:
-    """True less smoothed outputs along `paths`: (steps, outputs, paths)."""
+    """Return true less smoothed outputs along `paths`: (steps, outputs, paths)."""
     _, corrections, _ = _backward_means(filtered, paths.innovations)
     return paths.errors - corrections
 

@@ -27,7 +27,7 @@ class NoiseSource:
     added: bool = False  # whether it is only one more noise on the states of the source before it
 
     def second_noise(self, variance: Floats, scale: str, loading: Floats | None = None) -> "NoiseSource":
-        """Another source through the same filter, which costs no more states. It starts from rest."""
+        """Return another source through the same filter, which costs no more states. It starts from rest."""
         loading = self.loading if loading is None else loading
         return NoiseSource(
             self.transition, loading, self.output, variance, 0 * self.initial_covariance, scale, added=True
@@ -35,23 +35,23 @@ class NoiseSource:
 
     @classmethod
     def markov(cls, memory: float, variance: Floats, scale: str | None) -> "NoiseSource":
-        """A first-order Gauss-Markov process, with `variance` for its own. No memory makes it white."""
+        """Return a first-order Gauss-Markov process, with `variance` for its own. No memory makes it white."""
         one = np.ones(1)
         return cls(np.array([[memory]]), one, one, variance * (1 - memory**2), np.array([[variance[0]]]), scale)
 
     @classmethod
     def walk(cls, variance: Floats, scale: str | None, *, diffuse: bool = False) -> "NoiseSource":
-        """A random walk, with `variance` for each step's."""
+        """Return a random walk, with `variance` for each step's."""
         return cls(np.eye(1), np.ones(1), np.ones(1), variance, np.zeros((1, 1)), scale, diffuse)
 
     @classmethod
     def filtered(cls, zeros: Roots, poles: Roots, variance: Floats, scale: str) -> "NoiseSource":
-        """A stable filter with fewer zeros than poles, scaled so that a steady `variance` is its output's."""
+        """Return a stable filter with fewer zeros than poles, scaled so that a steady `variance` is its output's."""
         transition, loading, output, steady = _unit_filter(zeros, poles)
         return cls(transition, loading, output, variance, steady * variance[0], scale)
 
     def covariance_with_last(self) -> Floats:
-        """Of the output at each step with that at the last, from rest: Σ_s h(t - s) q_s h(last - s)."""
+        """Return the output's covariance at each step with the last, from rest: Σ_s h(t - s) q_s h(last - s)."""
         numerator, denominator = signal.ss2tf(self.transition, self.loading[:, None], self.output[None], 0)
         impulse_response = signal.lfilter(numerator[0], denominator, np.eye(1, self.variance.size)[0])
         return np.asarray(signal.lfilter(numerator[0], denominator, self.variance * impulse_response[::-1]))
@@ -85,7 +85,7 @@ class Hyperprior:
 
 
 def gaussian_prior(hyperpriors: Sequence[Hyperprior], scales: Sequence[str]) -> ScalePrior:
-    """The product of the hyperpriors, as one prior on the log scales."""
+    """Return the product of the hyperpriors, as one prior on the log scales."""
     rows = np.array([[each.weights.get(scale, 0) / each.spread for scale in scales] for each in hyperpriors])
     precision = rows.T @ rows
     mean = np.linalg.solve(precision, rows.T @ [each.mean / each.spread for each in hyperpriors])
@@ -94,4 +94,5 @@ def gaussian_prior(hyperpriors: Sequence[Hyperprior], scales: Sequence[str]) -> 
 
 
 def membership(owners: Sequence[str | None], scales: Sequence[str]) -> Floats:
+    """Return a matrix (owners, scales) that is 1 where the owner is that scale."""
     return np.array([[owner == scale for scale in scales] for owner in owners], float)

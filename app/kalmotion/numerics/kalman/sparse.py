@@ -15,6 +15,7 @@ Sparse: TypeAlias = tuple[NDArray[np.uint32], NDArray[np.uint32], Floats]
 
 @compiled
 def compressed(matrix: Floats) -> Sparse:
+    """Return the matrix as compressed sparse rows."""
     starts = np.zeros(len(matrix) + 1, np.uint32)
     columns = np.zeros(matrix.size, np.uint32)
     values = np.zeros(matrix.size)
@@ -30,7 +31,7 @@ def compressed(matrix: Floats) -> Sparse:
 
 @inlined
 def row_times(sparse: Sparse, row: int, dense: Floats, column: int) -> Lanes:
-    """(sparse @ dense)[row], from `column` on."""
+    """Return the lanes of (sparse @ dense)[row] that start at `column`."""
     starts, columns, values = sparse
     total = broadcast(0.0)
     for at in range(starts[row], starts[row + 1]):
@@ -40,6 +41,7 @@ def row_times(sparse: Sparse, row: int, dense: Floats, column: int) -> Lanes:
 
 @inlined
 def row_dot(sparse: Sparse, row: int, vectors: Floats, which: int) -> float:
+    """Return sparse[row] @ vectors[which]."""
     starts, columns, values = sparse
     total = 0.0
     for at in range(starts[row], starts[row + 1]):
@@ -49,6 +51,7 @@ def row_dot(sparse: Sparse, row: int, vectors: Floats, which: int) -> float:
 
 @inlined
 def multiply(sparse: Sparse, dense: Floats, out: Floats) -> None:
+    """Set out = sparse @ dense."""
     for column in range(0, dense.shape[1], WIDTH):
         for row in range(len(sparse[0]) - 1):
             store(out, row, column, row_times(sparse, row, dense, column))

@@ -1,0 +1,42 @@
+"""The correction of real records, alone and with GNSS."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+
+import kalmotion
+from fusing import corrected
+from simulate import flags
+
+
+def test_a_real_record_is_still_before_and_at_rest_after(shared):
+    for channel in kalmotion.correct(list((shared / "records/ridgecrest-ccc").iterdir())).channels.values():
+        assert np.ptp(channel.displacement[:2500]) < 0.01 * channel.measures.pgd
+        assert np.abs(channel.velocity[-3000:]).mean() < 0.02 * channel.measures.pgv
+
+
+@pytest.mark.parametrize("lag", [0, 18])
+def test_the_waves_travel_to_a_site_2_km_away_is_no_clock_error(shared, lag):
+    header, *rows = (shared / "gnss/TA01_gnss.csv").read_text().splitlines()
+    rows = [f"{float(time) + lag},{rest}" for time, rest in (row.split(",", 1) for row in rows)]
+    result = corrected(shared / "gnss/TA01.mseed", "\n".join([header, *rows]).encode())
+    for channel in result.channels.values():
+        assert "gnss_fused" in flags(channel)
+        added = re.findall(r"with (\S+) s added", " ".join(flag.message for flag in channel.flags))
+        assert list(map(float, added)) == pytest.approx([-lag] if lag else [], abs=0.5)
+
+
+def test_a_static_offset_mends_myg004(shared):
+    """Tohoku 2011, 2.7 g. The offsets come from GEONET, on true north: the sensor is turned 11° from it."""
+    folder = shared / "truth/tohoku-myg004"
+    about = json.loads((folder / "about.json").read_text())
+    numbers = ",".join(map(str, about["offset"] + about["offset_std"]))
+    table = f"east_m,north_m,up_m,east_std_m,north_std_m,up_std_m\n{numbers}\n".encode()
+    for name, channel in corrected(folder / "record.mseed", table).channels.items():
+        offset, found = about["offset_on_record_axes"][name[-1]], channel.permanent_displacement
+        assert found.resolved
+        assert abs(found.value - offset) < 2 * found.std < 0.7
+        assert np.abs(channel.displacement[:1500]).max() < 0.02
+        assert np.abs(channel.displacement[-10_000:] - found.value).max() < 0.1
