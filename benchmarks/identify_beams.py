@@ -14,9 +14,8 @@ from scipy import optimize
 import kalmotion
 from kalmotion.identification.moving_load.physics import Span
 from kalmotion.identification.moving_load.setup import MovingLoadSetup
-from kalmotion.identification.signals import read_signals
-from kalmotion.io.contents import ReadContext, Upload
-from kalmotion.io.intake import Intake
+from kalmotion.identification.signals import IndexedFiles
+from kalmotion.io.contents import Upload
 from kalmotion.settings import Settings
 
 ROOT = Path(__file__).parents[1]
@@ -39,8 +38,7 @@ def timed(work, *arguments, **options):
 def by_least_squares(setup: dict, content: bytes) -> float:
     """SciPy on kalmotion's own compiled model, from the same starts. Returns the worst error in a frequency."""
     parsed = MovingLoadSetup.model_validate(setup)
-    intake = Intake.of([Upload("a", content)], ReadContext(Settings(), None))
-    span = Span(parsed, read_signals(intake, parsed.wanted, None, None, Settings()))
+    span = Span(parsed, IndexedFiles([Upload("a", content)], Settings()).signals(parsed.wanted, None, None))
     start = span.parameters.start(np.ones(len(span.parameters.paths))).values
     detail, scale = span.detail(span.parameters.named(start), 3, sprung=span.sprung), span.readings.std(axis=1)[:, None]
 

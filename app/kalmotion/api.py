@@ -12,13 +12,14 @@ from kalmotion.exports import export_correction, export_identification
 from kalmotion.exports.files import write_files
 from kalmotion.exports.source import Corrected
 from kalmotion.instruments.catalogue import find_instrument, load_catalogue
+from kalmotion.io.tree import read_upload
 from kalmotion.options import CorrectionOptions, IdentificationOptions, parse_options
 from kalmotion.results.correction import CorrectionResult
 from kalmotion.results.identification import IdentificationResult
 from kalmotion.settings import load_settings
-from kalmotion.workflows.correct import correct_records
+from kalmotion.workflows.correct import correct_files
 from kalmotion.workflows.identify.kinds import STRUCTURES, calibration_of
-from kalmotion.workflows.inputs import Given, read_upload, sources_from
+from kalmotion.workflows.inputs import Given, sources_from
 
 Setup = Mapping[str, object] | str | os.PathLike[str]
 
@@ -57,7 +58,7 @@ def correct(*files: Given | Iterable[Given], **options: object) -> CorrectionRes
         InputError: If an option is wrong, or no channel can be used.
         LimitError: If the input is larger than the settings allow.
     """
-    return correct_records(sources_from(files), parse_options(CorrectionOptions, options), load_settings())
+    return correct_files(sources_from(files), parse_options(CorrectionOptions, options), load_settings())
 
 
 def identify(kind: str, setup: Setup, *files: Given | Iterable[Given], **options: object) -> IdentificationResult:

@@ -161,7 +161,7 @@ class IdentificationOptions(Value):
 
 
 def parse_options(model: type[Options], given: Mapping[str, object]) -> Options:
-    """An empty value counts as none, since forms send every field."""
+    """Return the options, checked. An empty value counts as none, since forms send every field."""
     for name in given.keys() - model.model_fields.keys():
         near = difflib.get_close_matches(name[:80], model.model_fields, n=1)
         remedy = f"Did you mean {near[0]}?" if near else f"The options are {', '.join(model.model_fields)}."

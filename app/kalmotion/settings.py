@@ -33,7 +33,7 @@ def _listed(given: str | tuple[str, ...], pattern: str, example: str) -> tuple[s
 
 
 def service_address(given: str) -> str:
-    """Of FDSN web services, up to /fdsnws. It may hold no login, which would show in logs and lists of processes."""
+    """Return an FDSN address up to /fdsnws. It may hold no login, which would show in logs and lists of processes."""
     address = re.sub(r"/fdsnws(/.*)?$", "", given.strip()).rstrip("/")
     if not re.fullmatch(rf"{_ORIGIN}(/[\w.~-]+)*", address, re.ASCII) or (urlsplit(address).port == 0):
         raise ValueError("it must have the form https://data.example.org, without a login or a query")
@@ -64,6 +64,7 @@ class Settings(BaseSettings):
     trusted_origins: Annotated[tuple[str, ...], NoDecode] = ()
     compression: Literal["remote", "always", "never"] = "remote"
     scheduler: str | None = None
+    scheduler_wait_seconds: PositiveFloat = 120
     fdsn_url: str | None = None
     fdsn_event_url: str | None = None
     fdsn_user: SecretStr | None = None
@@ -122,18 +123,18 @@ class Settings(BaseSettings):
         return self.data_dir or Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "kalmotion"
 
     def check_memory(self, needed: float, what: str, remedy: str) -> None:
-        """`needed` is in bytes, beside what a worker holds at rest."""
+        """Refuse work that would not fit. `needed` is in bytes, beside what a worker holds at rest."""
         if (total := AT_REST + needed) > self.worker_bytes:
             raise self.past("worker_bytes", f"{what} needs about {round(total, -7):,.0f} bytes of memory", remedy)
 
     def past(self, limit: str, what: str, remedy: str) -> LimitError:
-        """The error for input that goes past the setting called `limit`."""
+        """Return the error for input that goes past the setting called `limit`."""
         detail = f"{what}: the limit is {getattr(self, limit):,}. {remedy}, or raise {PREFIX}{limit.upper()}."
         return LimitError("limit_exceeded", detail)
 
 
 def load_settings() -> Settings:
-    """From the environment as it is now."""
+    """Return the settings in the environment as it is now."""
     return _settings_under(
         tuple((name, value) for name, value in os.environ.items() if name.upper().startswith(PREFIX))
     )

@@ -13,8 +13,8 @@ import pytest
 from fdsn_server import as_xml, network, origin, real_dataselect, stand_in, waveforms, write_archive
 from kalmotion.core.errors import KalmotionError
 from kalmotion.io.sources.source import Source
-from kalmotion.runtime.runner import started
 from kalmotion.settings import Settings
+from kalmotion.workflows.dispatch import started
 from kalmotion.workflows.earthquake.run import process_event
 from serving import running_service
 from simulate import saved

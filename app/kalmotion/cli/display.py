@@ -24,12 +24,13 @@ MOST_MESSAGES = 3  # of one flag, which is one for each component of a sensor
 
 
 def say(text: str, *, error: bool = False) -> None:
+    """Print one line, to stderr if it is an `error`."""
     _console(error=error).print(printable(text), soft_wrap=True)
 
 
 @contextmanager
 def showing_compilation() -> Iterator[None]:
-    """A line on stderr for each kernel that is compiled, so that a first run does not look stuck."""
+    """Print a line on stderr for each kernel that is compiled, so that a first run does not look stuck."""
     from kalmotion.numerics.kalman.compilation import announcing_compilations
 
     numbers = itertools.count(1)
@@ -46,7 +47,7 @@ def showing_compilation() -> Iterator[None]:
 
 @contextmanager
 def progress_bars() -> Iterator[Callable[[str, int, int | None], None]]:
-    """A function that takes a stage, how much of it is done, and of how much."""
+    """Yield a function that takes a stage, how much of it is done, and of how much."""
     from rich import progress
 
     if not _console(error=True).is_interactive:
@@ -76,10 +77,12 @@ def _progress_lines() -> Callable[[str, int, int | None], None]:
 
 
 def printable(text: str) -> str:
+    """Return text with a space for each control code."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def show_table(names: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
+    """Print rows under these headings."""
     first, *others = names
     columns = (Column(name, justify="right", no_wrap=True) for name in others)
     table = Table(Column(first, overflow="fold"), *columns, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
@@ -89,6 +92,7 @@ def show_table(names: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
 
 
 def show_correction(result: "CorrectionResult") -> None:
+    """Print each channel's measures, the flags, and what was skipped."""
     rows: list[list[str]] = []
     names = iter(result.channels)
     for record in result.records:
@@ -117,6 +121,7 @@ def _show_flags(result: "CorrectionResult") -> None:
 
 
 def show_identification(result: "IdentificationResult") -> None:
+    """Print the estimates, the verdict and the flags."""
     from kalmotion.results.modes import ModesResult
 
     if isinstance(result, ModesResult):
@@ -174,11 +179,13 @@ def _show_fit(result: "IdentificationResult") -> None:
 
 
 def show_written(paths: Sequence[Path]) -> None:
+    """Print which files were written."""
     others = ", ".join(path.name for path in paths[1:]) if len(paths) < 5 else f"{len(paths) - 1} more files"
-    say(f"Wrote {paths[0]}{' and ' * bool(others)}{others}.")
+    say(f"Wrote {paths[0]} and {others}." if others else f"Wrote {paths[0]}.")
 
 
 def figure(value: float | None, otherwise: str = "none") -> str:
+    """Return a number to three digits."""
     return otherwise if value is None else f"{value:.3g}"
 
 
@@ -186,11 +193,11 @@ def _channel_row(name: str, channel: "ChannelResult") -> list[str]:
     measures = channel.measures
     values = measures.pga, measures.pgv, measures.pgd, measures.duration_5_95, channel.usable_period
     offset = channel.permanent_displacement
-    lasting = "" if offset is None else "unresolved"
+    permanent = "" if offset is None else "unresolved"
     if offset and offset.resolved:
-        lasting = f"{offset.value:.3f}±{BAND * offset.std:.3f}"
+        permanent = f"{offset.value:.3f}±{BAND * offset.std:.3f}"
     pga, *others = map(figure, values)
-    return [name, "≥" * measures.pga_is_lower_bound + pga, *others, lasting]
+    return [name, f"≥{pga}" if measures.pga_is_lower_bound else pga, *others, permanent]
 
 
 def _console(*, error: bool = False) -> Console:

@@ -15,7 +15,7 @@ from kalmotion.options import EventOptions, parse_options
 if TYPE_CHECKING:
     from kalmotion.io.sources.source import Source
     from kalmotion.settings import Settings
-    from kalmotion.workflows.earthquake.run import Outcome
+    from kalmotion.workflows.earthquake.run import EventOutcome
 
 MOST_NAMED = 8
 
@@ -57,9 +57,9 @@ async def _process(
     rupture: bytes | None,
     fields: dict[str, str],
     output: Path,
-) -> "Outcome":
+) -> "EventOutcome":
     from kalmotion.earthquake.fetching import origin_by_id
-    from kalmotion.runtime.runner import started
+    from kalmotion.workflows.dispatch import started
     from kalmotion.workflows.earthquake.run import process_event
 
     origin = origin_or_id if isinstance(origin_or_id, bytes) else await origin_by_id(source.events, origin_or_id)
@@ -83,11 +83,18 @@ def _read(path: Path) -> bytes:
         raise InputError("unreadable_file", f"Cannot read {path}: {error.strerror}. Check the path.") from error
 
 
-def _show(outcome: "Outcome", output: Path) -> None:
+def _show(outcome: "EventOutcome", output: Path) -> None:
     say(f"Fetched {outcome.stations:,} stations.")
     if lacking := outcome.lacking:
-        names = ", ".join(lacking[:MOST_NAMED]) + f" and {len(lacking) - MOST_NAMED} more" * (len(lacking) > MOST_NAMED)
+        names = ", ".join(lacking[:MOST_NAMED])
+        if len(lacking) > MOST_NAMED:
+            names += f" and {len(lacking) - MOST_NAMED} more"
         say(f"Some or all data are absent of {printable(names)}. The report says why. Run this again to ask once more.")
+    for entry in (*outcome.unread, *outcome.failed):
+        say(f"Skipped {entry.source} ({entry.code}): {entry.message}", error=True)
     if not outcome.new:
         say("Nothing has changed since the last run, so the exports were left as they are.")
     say(f"See {output / 'report.html'}. ShakeMap's files are in {output / 'shakemap'}.")
+    if outcome.failed:
+        say("The exports lack the records that failed. Run this again to try them once more.", error=True)
+        raise typer.Exit(1)

@@ -12,7 +12,7 @@ Command = TypeVar("Command", bound=Callable[..., None])
 
 
 def with_flags(model: type[Value]) -> Callable[[Command], Command]:
-    """Put a flag for each field in place of the command's `**options`. The model does the validating."""
+    """Return a decorator that puts a flag for each field in place of `**options`. The model does the validating."""
 
     def decorate(command: Command) -> Command:
         parameters = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]

@@ -4,6 +4,6 @@ import signal
 
 
 def interrupt_on_sigterm() -> None:
-    """SIGTERM then acts as Ctrl-C does, which asyncio turns into a cancellation."""
+    """Make SIGTERM act as Ctrl-C does, which asyncio turns into a cancellation."""
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a script's background jobs start with it ignored
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))

@@ -46,19 +46,19 @@ class Skipped(Value):
     message: str
 
     @classmethod
-    def because(cls, source: str, error: InputError) -> "Skipped":
+    def because(cls, source: str, error: KalmotionError) -> "Skipped":
         """Return the entry that says `source` was left out for this error."""
         return cls(source=source, code=error.code, message=error.detail)
 
 
 def in_words(intervals: tuple[tuple[float, float], ...], most: int = 3) -> str:
-    """Such as "1.50 s, 48.00-49.50 s and 2 more places"."""
+    """Return text such as "1.50 s, 48.00-49.50 s and 2 more places"."""
     times = [f"{begin:.2f} s" if begin == end else f"{begin:.2f}-{end:.2f} s" for begin, end in intervals[:most]]
     return ", ".join(times) + (f" and {len(intervals) - most} more places" if len(intervals) > most else "")
 
 
 def describe(error: ValidationError, most: int = 5) -> str:
-    """Each fault as `path.to[0].key: cause`."""
+    """Return each fault as `path.to[0].key: cause`."""
     faults = []
     for fault in error.errors()[:most]:
         path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
@@ -68,5 +68,5 @@ def describe(error: ValidationError, most: int = 5) -> str:
 
 
 def shorten(text: str, most: int = 80) -> str:
-    """Users' text, cut to a length that suits a message."""
+    """Return users' text, cut to a length that suits a message."""
     return text if len(text) <= most else text[: most - 1] + "…"

@@ -15,7 +15,7 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def open_database(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
-    """Migration n takes a file from format version n to n + 1, whole or not at all. Never edit a released one."""
+    """Return the database, migrated. Script n takes it from format n to n + 1, so never edit a released one."""
     if sqlite3.sqlite_version_info < LEAST_SQLITE:
         needed = ".".join(map(str, LEAST_SQLITE))
         detail = (
@@ -45,8 +45,14 @@ def open_database(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
     return database
 
 
+def check_format(content: object, known: int, what: str) -> None:
+    """Refuse a parsed JSON file whose `format_version` is past the `known` one. Without that key it is version 1."""
+    if isinstance(content, dict) and content.get("format_version", 1) > known:
+        raise KalmotionError("store_unusable", f"A newer release wrote {what}. Upgrade kalmotion.")
+
+
 def claim_folder(folder: Path) -> sqlite3.Connection:
-    """Make the folder, and keep other processes out until this is closed. A crash gives it up too."""
+    """Return a lock on the folder, which is made if need be. Closing it gives it up, and so does a crash."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock = sqlite3.connect(folder / ".lock", timeout=1, check_same_thread=False)
@@ -60,13 +66,14 @@ def claim_folder(folder: Path) -> sqlite3.Connection:
 
 
 def write_whole(path: Path, content: bytes | Iterable[bytes], *, durable: bool = False) -> None:
+    """Write a file as `writing_whole` does."""
     with writing_whole(path, durable=durable) as file:
         file.writelines([content] if isinstance(content, bytes) else content)
 
 
 @contextmanager
 def writing_whole(path: Path, *, durable: bool = False) -> Iterator[IO[bytes]]:
-    """An interruption or a full disk leaves the old file, never a part of the new one."""
+    """Yield a file that replaces `path` at the end. A crash or a full disk leaves the old one, and never a part."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         with partial.open("wb") as file:
@@ -80,7 +87,7 @@ def writing_whole(path: Path, *, durable: bool = False) -> Iterator[IO[bytes]]:
 
 
 def sync_tree(folder: Path) -> None:
-    """Puts every file under `folder` on the disk, with its name."""
+    """Put every file under `folder` on the disk, with its name."""
     for path in folder.rglob("*"):
         if path.is_dir():
             sync_folder(path)
@@ -91,7 +98,7 @@ def sync_tree(folder: Path) -> None:
 
 
 def sync_folder(folder: Path) -> None:
-    """A new name is on the disk only once its folder is."""
+    """Put a folder on the disk, and with it the names of its new files."""
     if os.name == "posix":
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -101,10 +108,12 @@ def sync_folder(folder: Path) -> None:
 
 
 def is_out_of_room(error: BaseException) -> bool:
+    """Return whether the error is that of a full disk or quota."""
     if isinstance(error, sqlite3.OperationalError):
         return error.sqlite_errorname in ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE")
     return isinstance(error, OSError) and error.errno in _NO_ROOM
 
 
 def disk_full(what: str) -> KalmotionError:
+    """Return the error that says `what` does not fit."""
     return KalmotionError("disk_full", f"{what}. Make room or ask for less, such as series=false, and send it again.")

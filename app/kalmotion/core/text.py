@@ -14,7 +14,7 @@ _JAPANESE_WORD = re.compile("[\u3040-\u30ff\u4e00-\u9fff]{2}")
 
 
 def decode(content: bytes) -> str:
-    """The text, with plain line ends and spaces. Numbers read the same in every encoding that is guessed."""
+    """Return the text, with plain line ends and spaces. Numbers read the same in every encoding that is guessed."""
     text = _characters(content).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\u00a0", " ").lstrip("\ufeff").rstrip("\x1a\0")
 

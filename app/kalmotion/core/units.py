@@ -47,6 +47,7 @@ SAMPLE_BASES = ("counts", "V", "m/s2")  # what an accelerogram can be in
 
 
 def parse_unit(text: str) -> Unit | None:
+    """Return the unit that `text` spells, or None if it is not known."""
     spelling = unicodedata.normalize("NFKC", text[:40]).lower().replace("μ", "u").replace("\u2212", "-")
     spelling = re.sub(r"[\s*^.·()]", "", spelling)
     spelling = re.sub(r"sec(ond)?s?", "s", re.sub(r"^met(er|re)s?", "m", spelling))

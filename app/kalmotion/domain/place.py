@@ -21,7 +21,7 @@ class Station(Value):
     def stated(
         cls, latitude: float | None, longitude: float | None, elevation: float | None = None
     ) -> "Station | None":
-        """As a file gives it; None if that is no place. Files put zeros where they do not know."""
+        """Return the place that a file gives, or None if it is none. Files put zeros where they do not know."""
         if (point := _point(latitude, longitude)) is None:
             return None
         return cls(latitude=point[0], longitude=point[1], elevation=_within(elevation, -12_000, 9000))
@@ -40,7 +40,7 @@ class Origin(Value):
     name: str | None = None
 
     def is_like(self, other: "Origin") -> bool:
-        """Whether two agencies could have given these for one earthquake. Some headers leave out the seconds."""
+        """Return whether two agencies could have given these for one earthquake. Some leave out the seconds."""
         seconds = abs((self.time - other.time).total_seconds()) if self.time and other.time else 0
         east = ((self.longitude - other.longitude + 180) % 360 - 180) * math.cos(math.radians(self.latitude))
         return seconds < 60 and math.hypot(self.latitude - other.latitude, east) < 0.5
@@ -56,7 +56,7 @@ class Origin(Value):
         name: str | None = None,
         id: str | None = None,
     ) -> "Origin | None":
-        """As a file gives it; None without an epicentre."""
+        """Return the origin that a file gives, or None without an epicentre. A magnitude of 0 is a magnitude."""
         if (point := _point(latitude, longitude)) is None:
             return None
         depth = _within(depth_km, -10, 800)
@@ -66,7 +66,7 @@ class Origin(Value):
             latitude=point[0],
             longitude=point[1],
             depth=None if depth is None else round(1000 * depth, 1),
-            magnitude=_within(magnitude, -3, 10) or None,
+            magnitude=_within(magnitude, -3, 10),
             name=shorten(" ".join(name.split()), 200) or None if name else None,
         )
 

@@ -35,7 +35,7 @@ class Orientation:
 
     @classmethod
     def stated(cls, azimuth: float | None, dip: float | None) -> "Orientation":
-        """As a file gives it; an angle that cannot be one is left out."""
+        """Return the orientation that a file gives, without an angle that cannot be one."""
         return cls(
             round(float(azimuth), 4) % 360 if azimuth is not None and abs(azimuth) <= 720 else None,
             round(float(dip), 4) if dip is not None and abs(dip) <= 90 else None,
@@ -43,13 +43,13 @@ class Orientation:
 
     @classmethod
     def from_words(cls, text: str) -> "Orientation":
-        """From a label such as "90 deg", "N28W", "UD", "acc_north" or "HNZ"."""
+        """Return the orientation in a label such as "90 deg", "N28W", "UD", "acc_north" or "HNZ"."""
         label = text[:80].strip().upper()
         if degrees := re.fullmatch(r"(\d{1,3}(?:\.\d*)?) *(DEG\w*)?", label):
             return cls.stated(float(degrees[1]), 0) if float(degrees[1]) <= 360 else cls()
         if bearing := re.fullmatch(r"([NS])(\d\d?)([EWO])", label):
             turn = int(bearing[2]) * (1 if bearing[1] + bearing[3] in ("NE", "SW", "SO") else -1)
-            return cls.stated(turn + 180 * (bearing[1] == "S"), 0)
+            return cls.stated(turn + 180 if bearing[1] == "S" else turn, 0)
         label = re.sub(r"\b([NEU])-([SWD])\b", r"\1\2", label)
         label = re.sub(r"\b(?:[HBE][NLG]|A|ACC|ACCEL|GF|D(?=[ENU]))([ENZXYU12])\b", r"\1", label)
         meant = {way for word in re.split(r"[\W_]+", label) for words, way in _WORDS.items() if word in words.split()}
@@ -86,9 +86,11 @@ class Channel:
     spikes: Floats | None = None  # what was recorded where a spike was made missing; NaN elsewhere
 
     def flagged(self, code: str) -> bool:
+        """Return whether it has a flag of this code."""
         return any(flag.code == code for flag in self.flags)
 
     def seconds_after(self, other: "Channel") -> float:
+        """Return how much later it starts than `other`; 0 if either has no date."""
         if self.start_time is None or other.start_time is None:
             return 0.0
         return (self.start_time - other.start_time).total_seconds()
@@ -131,7 +133,7 @@ class Record:
     window: Window | None = None
 
     def horizontal_pair(self) -> tuple[int, int] | None:
-        """Where its two horizontals stand, if it has just two and nothing says that they are not at right angles."""
+        """Return the indices of its horizontals, if it has just two and they may be at right angles."""
         level = [at for at, channel in enumerate(self.channels) if channel.orientation.horizontal]
         if len(level) != 2:
             return None
@@ -141,7 +143,7 @@ class Record:
 
 
 def common_axis(channels: Sequence[Channel]) -> tuple[Indices, Indices] | None:
-    """Where each channel starts and stops, in samples; None unless they share a rate and some time."""
+    """Return where each channel starts and stops, in samples; None unless they share a rate and some time."""
     if any(abs(channel.rate / channels[0].rate - 1) > 1e-6 for channel in channels):
         return None
     starts = np.array([round(channel.seconds_after(channels[0]) * channel.rate) for channel in channels])

@@ -12,7 +12,7 @@ STEP = 0.005  # degrees: the unit of coast.npz, which scripts/make_coast.py writ
 
 
 def coastlines(west: float, south: float, east: float, north: float) -> list[Floats]:
-    """The stretches of coast that reach into a box, each as rows of longitude and latitude.
+    """Return the stretches of coast that reach into a box, each as rows of longitude and latitude.
 
     Longitudes run on from `west` without a jump, so across the date line they pass 180 (or -180). There `east` may be
     given either way: 170 to 190, or 170 to -170. A stretch ends one point outside the box.

@@ -13,6 +13,7 @@ EARTH_RADIUS = 6_371_000.0  # m
 
 
 def distances(origin: Origin, station: Station, rupture: Rupture | None = None) -> Distances:
+    """Return the distances (m) from an earthquake to a station; those to the fault need a rupture."""
     line = Geodesic.WGS84.Inverse(station.latitude, station.longitude, origin.latitude, origin.longitude)
     below = None if origin.depth is None else origin.depth + (station.elevation or 0)
     return Distances(

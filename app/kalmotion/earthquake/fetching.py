@@ -9,7 +9,7 @@ from kalmotion.core.progress import Listener
 from kalmotion.core.text import decode
 from kalmotion.domain.place import Origin
 from kalmotion.earthquake.providers import Provider
-from kalmotion.earthquake.raw import Fetched, RawFiles
+from kalmotion.earthquake.raw import FetchedStation, RawFiles
 from kalmotion.earthquake.stations import StationRequest
 from kalmotion.io.contents import Saved, Upload
 from kalmotion.io.formats import HEAD_BYTES
@@ -24,13 +24,19 @@ NO_DATA = "The source has no data of it for this earthquake. They may come later
 
 
 @dataclass(frozen=True)
-class Harvest:
+class FetchedEvent:
     files: dict[str, str]  # the SHA-256 of each raw file, by name
     stations: int  # with data
     lacking: tuple[Skipped, ...]  # stations that failed, or of which some or all data are absent
+    unread: tuple[Skipped, ...]  # files of metadata, whose stations cannot even be named
+
+    @property
+    def skipped(self) -> tuple[Skipped, ...]:
+        return self.lacking + self.unread
 
 
 async def origin_by_id(address: str | None, event_id: str) -> bytes:
+    """Return the QuakeML that an event service has for this id."""
     if address is None:
         raise InputError("no_source", "An id needs an event service. Set KALMOTION_FDSN_EVENT_URL, or give a file.")
     async with Fdsn(address) as fdsn:
@@ -40,7 +46,7 @@ async def origin_by_id(address: str | None, event_id: str) -> bytes:
 
 
 def sole_origin(files: Sequence[Upload | Saved]) -> Origin:
-    """Beside it there may only be a rupture."""
+    """Return the one origin in these files. Beside it there may only be a rupture."""
     origins: list[Origin] = []
     for file in files:
         upload = file.load() if isinstance(file, Saved) else file
@@ -64,15 +70,16 @@ async def fetch(
     *,
     again: bool,
     listener: Listener,
-) -> Harvest:
-    """What `raw` has already is not asked for. With `again`, that holds only for stations that are complete."""
+) -> FetchedEvent:
+    """Return what `raw` holds once the rest is fetched. With `again`, incomplete stations are asked for too."""
     stations = await provider.survey(origin, options)
     if not stations:
         detail = f"The source lists no accelerometer within {options.radius_km:g} km at that time."
-        raise InputError("no_stations", f"{detail} Widen the radius, or check the networks and the metadata.")
+        unread = "".join(f" {entry.source}: {entry.message}" for entry in provider.unread[:3])
+        raise InputError("no_stations", f"{detail} Widen the radius, or check the networks and the metadata.{unread}")
     if 2 * len(stations) + 2 > settings.max_files:
         raise settings.past("max_files", f"{len(stations):,} stations make twice as many files", "Narrow the radius")
-    had: dict[str, Fetched | None] = {}
+    had: dict[str, FetchedStation | None] = {}
     faults: dict[str, KalmotionError] = {}
     in_a_row: list[KalmotionError] = []
     waiting = iter(stations)
@@ -88,7 +95,8 @@ async def fetch(
                     in_a_row.clear()
                 except KalmotionError as error:
                     faults[wanted.station] = error
-                    in_a_row.extend([error] * isinstance(error, SilenceError))
+                    if isinstance(error, SilenceError):
+                        in_a_row.append(error)
             had[wanted.station] = kept if kept and kept.start < wanted.end and wanted.start < kept.end else None
             listener(len(had) / len(stations))
 
@@ -98,10 +106,10 @@ async def fetch(
                 group.create_task(take_turns())
     except ExceptionGroup as errors:
         raise errors.exceptions[0] from None
-    return _harvest({name: had[name] for name in sorted(had)}, faults)
+    return _summary({name: had[name] for name in sorted(had)}, faults, provider.unread)
 
 
-async def _fetch_one(provider: Provider, raw: RawFiles, wanted: StationRequest) -> Fetched | None:
+async def _fetch_one(provider: Provider, raw: RawFiles, wanted: StationRequest) -> FetchedStation | None:
     """None if what is kept is no worse."""
     waveforms = await provider.waveforms(wanted)
     if await asyncio.to_thread(raw.holds_more, wanted, waveforms):
@@ -113,7 +121,9 @@ async def _fetch_one(provider: Provider, raw: RawFiles, wanted: StationRequest) 
     return await asyncio.to_thread(raw.keep, wanted, waveforms, metadata)
 
 
-def _harvest(had: dict[str, Fetched | None], faults: dict[str, KalmotionError]) -> Harvest:
+def _summary(
+    had: dict[str, FetchedStation | None], faults: dict[str, KalmotionError], unread: Sequence[Skipped]
+) -> FetchedEvent:
     files: dict[str, str] = {}
     lacking: list[Skipped] = []
     for station, kept in had.items():
@@ -134,4 +144,4 @@ def _harvest(had: dict[str, Fetched | None], faults: dict[str, KalmotionError]) 
     if not files:
         detail = f"The source has no data of the {len(had):,} stations in reach."
         raise InputError("no_data", f"{detail} Try again later, or set a login if they are restricted.")
-    return Harvest(files, sum(bool(kept and kept.files) for kept in had.values()), tuple(lacking))
+    return FetchedEvent(files, sum(bool(kept and kept.files) for kept in had.values()), tuple(lacking), tuple(unread))

@@ -11,11 +11,11 @@ from kalmotion.core.text import decode
 from kalmotion.domain.place import Origin
 from kalmotion.io.containers import is_clutter
 from kalmotion.io.contents import Upload
+from kalmotion.io.formats import HEAD_BYTES
 from kalmotion.io.formats.origins import detect_origin, read_origins
 from kalmotion.io.sources.fdsn import Fdsn
 
 REVISION = 1.0  # magnitudes: so much smaller events are asked for too, since one that was processed may be lowered
-HEAD_BYTES = 32_768
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class Notice:
 
 
 async def from_service(address: str, least_magnitude: float, back_hours: float) -> list[Notice]:
+    """Return the recent earthquakes that an event service lists."""
     async with Fdsn(address) as service:
         since = datetime.now(UTC) - timedelta(hours=back_hours)
         quakeml = await service.events(starttime=since, minmagnitude=least_magnitude - REVISION)
@@ -46,7 +47,7 @@ async def from_service(address: str, least_magnitude: float, back_hours: float) 
 
 
 def from_folder(folder: Path, output: Path) -> tuple[list[Notice], set[str]]:
-    """The newest version of each earthquake in the tree, and what could not be read, which may be half written."""
+    """Return the newest version of each earthquake in the tree, and what could not be read, perhaps only yet."""
     found: dict[str, tuple[int, Notice]] = {}
     faults = set()
     for path in sorted(folder.rglob("*")):

@@ -12,7 +12,7 @@ SIGMAS = 3.0
 
 
 def trend(distances: Floats, peaks: Floats, at: Floats) -> Floats | None:
-    """The peaks to expect `at` other distances (m), from Theil and Sen's line ln peak = a + b ln sqrt(R² + h²)."""
+    """Return the peaks to expect `at` other distances (m), by Theil and Sen's line ln peak = a + b ln √(R² + h²)."""
     if distances.size < LEAST_STATIONS or np.ptp(distances) == 0:
         return None
     slope, intercept, *_ = stats.theilslopes(np.log(peaks), np.log(np.hypot(distances, SATURATION)), method="joint")
@@ -20,7 +20,7 @@ def trend(distances: Floats, peaks: Floats, at: Floats) -> Floats | None:
 
 
 def outliers(distances: Floats, peaks: Floats) -> Mask:
-    """Those over SIGMAS robust standard deviations from the trend."""
+    """Return which peaks lie over SIGMAS robust standard deviations from the trend."""
     if (expected := trend(distances, peaks, distances)) is None:
         return np.zeros(distances.size, bool)
     residuals = np.log(peaks / expected)

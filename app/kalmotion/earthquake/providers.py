@@ -1,13 +1,15 @@
 """FDSN services and an SDS archive, behind the same three questions."""
 
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
 from datetime import timedelta
 from pathlib import Path
 from typing import Any, Protocol
 
+from kalmotion.core.errors import Skipped
 from kalmotion.domain.place import Origin
-from kalmotion.earthquake.stations import StationRequest, wanted_in
+from kalmotion.earthquake import archive
+from kalmotion.earthquake.stations import StationRequest, requests_for
 from kalmotion.io.contents import Upload
 from kalmotion.io.sources import sds
 from kalmotion.io.sources.fdsn import Fdsn, Query, SourceError
@@ -24,6 +26,7 @@ InWorker = Callable[..., Awaitable[Any]]  # calls a function in another process,
 class Provider(Protocol):
     at_once: int  # stations
     local: bool  # if so, reading again costs less than stale metadata would
+    unread: Sequence[Skipped]  # files of metadata that the survey could not read
 
     async def survey(self, origin: Origin, options: FetchOptions) -> list[StationRequest]: ...
     async def waveforms(self, wanted: StationRequest) -> bytes: ...
@@ -32,6 +35,7 @@ class Provider(Protocol):
 
 class _Services:
     local = False
+    unread: Sequence[Skipped] = ()
 
     def __init__(self, fdsn: Fdsn, settings: Settings, in_worker: InWorker) -> None:
         self._fdsn, self._settings, self._in_worker = fdsn, settings, in_worker
@@ -49,7 +53,7 @@ class _Services:
         }
         listings = [await self._fdsn.stations(**around, channel=codes, level=level) for codes, level in LISTINGS]
         files = [Upload("The station service's answer", listing) for listing in listings if listing]
-        return list(await self._in_worker(wanted_in, files, origin, options, self._settings))
+        return list(await self._in_worker(requests_for, files, origin, options, self._settings))
 
     async def waveforms(self, wanted: StationRequest) -> bytes:
         return await self._fdsn.waveforms(wanted.channels, wanted.start, wanted.end)
@@ -72,29 +76,32 @@ class _Services:
 
 class _Archive:
     local = True
+    unread: Sequence[Skipped] = ()
 
     def __init__(self, root: Path, metadata: Path, settings: Settings, in_worker: InWorker) -> None:
         self._root, self._metadata, self._settings, self._in_worker = root, metadata, settings, in_worker
-        self._described: dict[StationRequest, list[Upload]] = {}
+        self._described: dict[StationRequest, list[bytes]] = {}
         self.at_once = settings.workers
 
     async def survey(self, origin: Origin, options: FetchOptions) -> list[StationRequest]:
-        self._described = dict(await self._in_worker(sds.survey, self._metadata, origin, options, self._settings))
+        arguments = self._metadata, origin, options, self._settings
+        self._described, self.unread = await self._in_worker(archive.survey, *arguments)
         return list(self._described)
 
     async def waveforms(self, wanted: StationRequest) -> bytes:
         try:
-            return bytes(await self._in_worker(sds.waveforms, self._root, wanted))
+            return bytes(await self._in_worker(sds.waveforms, self._root, wanted.channels, wanted.start, wanted.end))
         except OSError as error:
             detail = f"Its files in the archive cannot be read: {error.strerror}. Check the disk and the permissions."
             raise SourceError("source_failed", detail) from error
 
     async def metadata(self, wanted: StationRequest) -> list[bytes]:
-        return [file.content for file in self._described[wanted]]
+        return self._described[wanted]
 
 
 @asynccontextmanager
 async def opened(source: Source, settings: Settings, in_worker: InWorker) -> AsyncIterator[Provider]:
+    """Yield the provider of a source's records."""
     if source.sds and source.metadata:
         yield _Archive(source.sds, source.metadata, settings, in_worker)
         return

@@ -6,20 +6,21 @@ metadata-*      its metadata, under its checksum, so that a network's file is ke
 """
 
 import hashlib
+import json
 import threading
 from datetime import datetime
 from pathlib import Path
 
-from pydantic import ValidationError
-
 from kalmotion.core.errors import Value
-from kalmotion.core.storage import write_whole
+from kalmotion.core.storage import check_format, write_whole
 from kalmotion.earthquake.stations import StationRequest
 from kalmotion.io.sources.miniseed import SLACK, seconds_absent
 
+FORMAT_VERSION = 1
 
-class Fetched(Value):
-    format_version: int = 1
+
+class FetchedStation(Value):
+    format_version: int = FORMAT_VERSION
     channels: tuple[str, ...]
     start: datetime
     end: datetime
@@ -33,6 +34,7 @@ class Fetched(Value):
         return max(self.absent) <= SLACK
 
     def answers(self, wanted: StationRequest) -> bool:
+        """Return whether all of this was asked for already."""
         return self.channels == wanted.channels and self.start <= wanted.start and wanted.end <= self.end
 
 
@@ -42,36 +44,41 @@ class RawFiles:
         folder.mkdir(parents=True, exist_ok=True)
 
     def put(self, name: str, content: bytes) -> Path:
+        """Return the path to which the file was written."""
         with self._writing:  # two stations may share their metadata
             write_whole(self.folder / name, content)
         return self.folder / name
 
-    def kept(self, station: str) -> Fetched | None:
-        """None unless its files are still what was written."""
+    def kept(self, station: str) -> FetchedStation | None:
+        """Return what was fetched of a station, if its files are still what was written."""
         try:
-            fetched = Fetched.model_validate_json((self.folder / f"{station}.json").read_bytes())
+            noted = json.loads((path := self.folder / f"{station}.json").read_bytes())
+            check_format(noted, FORMAT_VERSION, f"raw/{path.name}")
+            fetched = FetchedStation.model_validate(noted)
             sound = all(_digest((self.folder / name).read_bytes()) == sha for name, sha in fetched.files.items())
-        except (FileNotFoundError, ValidationError):
+        except (FileNotFoundError, ValueError, TypeError):
             return None
         return fetched if sound else None
 
     def holds_more(self, wanted: StationRequest, waveforms: bytes) -> bool:
-        """A source may have lost what it once had, as a ring buffer does."""
+        """Return whether more is kept than came now. A source may have lost data, as a ring buffer does."""
         if (kept := self.kept(wanted.station)) is None or not kept.files:
             return False
         earlier = (self.folder / f"{wanted.station}.mseed").read_bytes()
         return sum(_absent(wanted, earlier)) + SLACK < sum(_absent(wanted, waveforms))
 
     def holds_same(self, wanted: StationRequest, waveforms: bytes) -> bool:
+        """Return whether just these bytes are kept already."""
         kept = self.kept(wanted.station)
         return bool(kept and kept.answers(wanted) and kept.files.get(f"{wanted.station}.mseed") == _digest(waveforms))
 
-    def keep(self, wanted: StationRequest, waveforms: bytes, metadata: list[bytes]) -> Fetched:
+    def keep(self, wanted: StationRequest, waveforms: bytes, metadata: list[bytes]) -> FetchedStation:
+        """Store a station's files, and return the note of them."""
         files = {f"{wanted.station}.mseed": waveforms} if waveforms else {}
         files |= {_metadata_name(content): content for content in metadata if waveforms}
         for name, content in files.items():
             self.put(name, content)
-        fetched = Fetched(
+        fetched = FetchedStation(
             channels=wanted.channels,
             start=wanted.start,
             end=wanted.end,
@@ -87,7 +94,7 @@ def _absent(wanted: StationRequest, waveforms: bytes) -> tuple[float, ...]:
 
 
 def _metadata_name(content: bytes) -> str:
-    return f"metadata-{_digest(content)[:16]}" + ".xml" * content.lstrip().startswith(b"<")
+    return f"metadata-{_digest(content)[:16]}" + (".xml" if content.lstrip().startswith(b"<") else "")
 
 
 def _digest(content: bytes) -> str:

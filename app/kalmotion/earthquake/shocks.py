@@ -30,7 +30,7 @@ class Shock:
 
 
 def shocks(channels: Sequence[Channel]) -> list[Shock]:
-    """In the order of time: the prominent peaks of the envelope."""
+    """Return the prominent peaks of the envelope, in the order of time."""
     first, power = _power(channels)
     envelope = np.log(ndimage.uniform_filter1d(power, 3, mode="nearest") + 1e-12 * power.max() + 1e-300) / 2
     if np.ptp(envelope) < np.log(ABOVE_NOISE):
@@ -49,7 +49,7 @@ def shocks(channels: Sequence[Channel]) -> list[Shock]:
 
 
 def several_shocks(channel: Channel, first_channel: Channel, found: Sequence[Shock]) -> tuple[Flag, ...]:
-    """A flag if another shock, well apart from the strongest, counts in the channel's measures."""
+    """Return a flag if another shock, well apart from the strongest, counts in the channel's measures."""
     main = max(found, key=lambda shock: shock.energy, default=None)
     others = [
         each for each in found if main and each.energy > FLAGGED_ENERGY and abs(each.peak - main.peak) > FLAGGED_APART

@@ -31,18 +31,16 @@ class StationRequest:
     end: datetime
 
 
-def listed_epochs(metadata: Upload, settings: Settings) -> list[Epoch]:
-    return [item for item in read_file(metadata, ReadContext(settings)) if isinstance(item, Epoch)]
-
-
-def wanted_in(
-    metadata: list[Upload], origin: Origin, options: FetchOptions, settings: Settings
+def requests_for(
+    listings: list[Upload], origin: Origin, options: FetchOptions, settings: Settings
 ) -> list[StationRequest]:
-    return choose((epoch for file in metadata for epoch in listed_epochs(file, settings)), origin, options)
+    """Return what to fetch of the stations that a station service has listed."""
+    items = (item for listing in listings for item in read_file(listing, ReadContext(settings)))
+    return choose((item for item in items if isinstance(item, Epoch)), origin, options)
 
 
 def choose(epochs: Iterable[Epoch], origin: Origin, options: FetchOptions) -> list[StationRequest]:
-    """The nearest station comes first."""
+    """Return what to fetch of each accelerometer in reach, the nearest first."""
     networks = {code.upper() for code in options.networks}
     channels: dict[str, set[str]] = defaultdict(set)
     distances: dict[str, float] = {}

@@ -17,7 +17,7 @@ MARGIN = 2.0  # s that are left out beside another shock
 
 
 def request_window(origin: Origin, epicentral: float | None) -> tuple[datetime, datetime]:
-    """All that the earthquake can have shaken at this distance (m), with a quiet start and end."""
+    """Return the times between which the earthquake can have shaken at this distance (m), with quiet ends."""
     assert origin.time is not None
     start = (epicentral or 0) / FASTEST - QUIET_START
     end = _path(origin, epicentral) / SLOWEST + 2 * _source_seconds(origin) + QUIET_END
@@ -25,7 +25,7 @@ def request_window(origin: Origin, epicentral: float | None) -> tuple[datetime, 
 
 
 def cut_to_event(record: Record, epicentral: float | None) -> Record:
-    """Without the shocks before and after its earthquake, or with a flag where they cannot be told from it.
+    """Return the record without the shocks before and after its earthquake, or flagged if they cannot be told from it.
 
     An origin that was sent is trusted. One from a header may be cut to the minute, and the recorder's clock may be
     wrong, so it is followed only if the strongest shaking comes when it should.
@@ -35,7 +35,13 @@ def cut_to_event(record: Record, epicentral: float | None) -> Record:
         began = (origin.time - first.start_time).total_seconds()
         to_the_minute = not record.origin_sent and origin.time.second == origin.time.microsecond == 0
         arrival = began + (epicentral or 0) / FASTEST - SLACK
-        over = began + 60 * to_the_minute + _path(origin, epicentral) / SHEAR + 1.5 * _source_seconds(origin) + SLACK
+        over = (
+            began
+            + (60 if to_the_minute else 0)
+            + _path(origin, epicentral) / SHEAR
+            + 1.5 * _source_seconds(origin)
+            + SLACK
+        )
         own = [each for each in found if each.peak >= arrival and each.start <= over]
         if own and (record.origin_sent or max(found, key=lambda each: each.energy) in own):
             start, end = _between_others(found, own, arrival)
@@ -48,7 +54,8 @@ def cut_to_event(record: Record, epicentral: float | None) -> Record:
 
 def _source_seconds(origin: Origin) -> float:
     """How long a rupture lasts: 5 s at magnitude 6, and 160 s at 9. It grows as the cube root of the moment."""
-    return float(5 * 10 ** (((origin.magnitude or UNKNOWN_MAGNITUDE) - 6) / 2))
+    magnitude = UNKNOWN_MAGNITUDE if origin.magnitude is None else origin.magnitude
+    return float(5 * 10 ** ((magnitude - 6) / 2))
 
 
 def _path(origin: Origin, epicentral: float | None) -> float:

@@ -14,11 +14,15 @@ from kalmotion.core.units import Base, Unit, parse_unit
 from kalmotion.correction.preprocess.quality import inspected
 from kalmotion.domain.record import Channel
 from kalmotion.instruments.instrument import Instrument, flat_instrument
-from kalmotion.io.contents import Waveform
-from kalmotion.io.intake import Intake
-from kalmotion.io.metadata.index import Metadata
+from kalmotion.io.contents import Upload, Waveform
+from kalmotion.io.grouping import Bound, Group, group_sensor
+from kalmotion.io.metadata.index import MetadataIndex
+from kalmotion.io.metadata.lookup import Lookup
 from kalmotion.io.metadata.scaling import Given, Scaling, find_scaling
-from kalmotion.io.occasions import Bound, Occasion, occasions
+from kalmotion.io.parsing import InputFile, Segment
+from kalmotion.io.planning import RecordPlan
+from kalmotion.io.reader import Reader, load
+from kalmotion.io.records import Recording
 from kalmotion.io.tables.header import column_named
 from kalmotion.settings import Settings
 
@@ -51,65 +55,85 @@ class Signals:
         return self.first + np.arange(self.rows.shape[1]) / self.rate
 
 
-def read_signals(intake: Intake, wanted: Sequence[Wanted], start: Bound, end: Bound, settings: Settings) -> Signals:
-    first, *others = each_occasion(intake, wanted, start, end, settings)
-    if others:
-        detail = f"The files hold {1 + len(others)} separate recordings of these channels."
-        raise InputError("several_records", f"{detail} Send one, or choose it with `start` and `end`.")
-    return first
+class IndexedFiles:
+    """A request's files, from which a setup picks its channels."""
+
+    def __init__(self, sources: Sequence[InputFile], settings: Settings, sampling_rate: float | None = None) -> None:
+        self.reader = Reader(settings, sampling_rate)
+        self._index = self.reader.index_uploads(sources)
+        self._lookup = Lookup.of(self._index, settings)
+
+    def signals(self, wanted: Sequence[Wanted], start: Bound, end: Bound) -> Signals:
+        """Return the wanted channels; raise if the files hold them for several separate times."""
+        first, *others = self.each_recording(wanted, start, end)
+        if others:
+            detail = f"The files hold {1 + len(others)} separate recordings of these channels."
+            raise InputError("several_records", f"{detail} Send one, or choose it with `start` and `end`.")
+        return first
+
+    def each_recording(self, wanted: Sequence[Wanted], start: Bound, end: Bound) -> list[Signals]:
+        """Return the signals of each spell of recording, such as an earthquake, that has all the wanted channels."""
+        recordings, skipped = self._recordings(start, end)
+        found, faults = [], []
+        for together in _at_one_time(recordings, wanted):
+            items = [(item, recording.metadata) for recording in together for item in recording.waveforms()]
+            present = [item for item, _ in items if isinstance(item, Waveform)]
+            unread = [*skipped, *(item for item, _ in items if isinstance(item, Skipped))]
+            try:
+                waveforms = [_find(each, present, unread) for each in wanted]
+            except InputError as error:
+                faults.append((len(present), error))
+                continue
+            metadata = [next(own for item, own in items if item is waveform) for waveform in waveforms]
+            found.append(_signals(wanted, waveforms, metadata))
+        if not found:
+            raise max(faults, key=lambda fault: fault[0])[1]
+        return found
+
+    def stated_base(self, channel: str, units: str | None) -> Base:
+        """Return what a channel measures, by `units` or by its file. Counts and bare numbers are an accelerometer's."""
+        headers = [segment.header for segment in self.reader.items(Segment, self._index.select("waveform"))]
+        stated = [parse_unit(units or ""), *(header.unit for header in headers if _called(channel, [header]))]
+        return next((unit.base for unit in stated if unit and unit.base not in ("counts", "V")), "m/s2")
+
+    def operators_files(self) -> list[Upload]:
+        """Return the files in the operator's folder of metadata that these records need."""
+        epochs = [epoch for recording in self._recordings(None, None)[0] for epoch in recording.plan.companions]
+        return [
+            load(entry, self.reader.settings) for entry in {each.file: each for each in epochs if each.root}.values()
+        ]
+
+    def _recordings(self, start: Bound, end: Bound) -> tuple[list[Recording], list[Skipped]]:
+        recordings, skipped = [], [entry.skipped for entry in self._index.select("skipped")]
+        for sensor in self._index.distinct("waveform", "sensor"):
+            for found in group_sensor(self._index, sensor, start, end):
+                if isinstance(found, Group):
+                    plan = RecordPlan(found, tuple(self._lookup.epochs(found.segments)))
+                    recordings.append(Recording.of(plan, self.reader))
+                else:
+                    skipped.append(found.skipped)
+        return recordings, skipped
 
 
-def each_occasion(
-    intake: Intake, wanted: Sequence[Wanted], start: Bound, end: Bound, settings: Settings
-) -> list[Signals]:
-    """The signals of each spell of recording, such as an earthquake, that has all of the wanted channels."""
-    found, skipped = occasions(intake.found.stretches, start, end)
-    skipped = [*intake.found.skipped, *skipped]
-    recordings, faults = [], []
-    for together in _at_one_time(found, wanted):
-        items = [item for occasion in together for item in occasion.waveforms(intake.found.store, settings)]
-        present = [item for item in items if isinstance(item, Waveform)]
-        unread = [*skipped, *(item for item in items if isinstance(item, Skipped))]
-        try:
-            waveforms = [_find(each, present, unread) for each in wanted]
-        except InputError as error:
-            faults.append((len(present), error))
-            continue
-        recordings.append(_signals(intake, wanted, waveforms))
-    if not recordings:
-        raise max(faults, key=lambda fault: fault[0])[1]
-    return recordings
-
-
-def stated_base(intake: Intake, channel: str, units: str | None) -> Base:
-    """What a channel measures, by `units` or by its file. Counts, volts and bare numbers are an accelerometer's."""
-    headers = [stretch.header for stretch in intake.found.stretches]
-    stated = [parse_unit(units or ""), *(header.unit for header in headers if _called(channel, [header]))]
-    return next((unit.base for unit in stated if unit and unit.base not in ("counts", "V")), "m/s2")
-
-
-def _at_one_time(found: Sequence[Occasion], wanted: Sequence[Wanted]) -> list[list[Occasion]]:
+def _at_one_time(found: Sequence[Recording], wanted: Sequence[Wanted]) -> list[list[Recording]]:
     """Tables that each hold all of the channels are recordings of their own. Others belong together by their times."""
-    tables = [[each] for each in found if each.stretches[0].header.from_table and _holds_all(each, wanted)]
-    if len(tables) > 1:
-        return tables
-    spells: list[list[Occasion]] = []
-    for occasion in sorted((each for each in found if each.dated), key=lambda each: each.span):
-        if not spells or occasion.span[0] > max(each.span[1] for each in spells[-1]):
+    tables = [each for each in found if each.headers[0].from_table]
+    whole = [[table] for table in tables if all(_called(each.channel, table.headers) for each in wanted)]
+    if len(whole) > 1:
+        return whole
+    spells: list[list[Recording]] = []
+    for recording in sorted((each for each in found if each.group.first.dated), key=lambda each: each.group.span):
+        if not spells or recording.group.span[0] > max(each.group.span[1] for each in spells[-1]):
             spells.append([])
-        spells[-1].append(occasion)
-    undated = [each for each in found if not each.dated]
+        spells[-1].append(recording)
+    undated = [each for each in found if not each.group.first.dated]
     return [spell + undated for spell in spells] or [undated]
 
 
-def _holds_all(occasion: Occasion, wanted: Sequence[Wanted]) -> bool:
-    return all(_called(each.channel, [stretch.header for stretch in occasion.stretches]) for each in wanted)
-
-
-def _signals(intake: Intake, wanted: Sequence[Wanted], waveforms: Sequence[Waveform]) -> Signals:
+def _signals(wanted: Sequence[Wanted], waveforms: Sequence[Waveform], metadata: Sequence[MetadataIndex]) -> Signals:
     rows, instruments, flags = [], [], []
-    for each, waveform in zip(wanted, waveforms, strict=True):
-        scaling = _scale(each, waveform, intake.metadata_for(waveform))
+    for each, waveform, own in zip(wanted, waveforms, metadata, strict=True):
+        scaling = _scale(each, waveform, own)
         row, doubts = _whole(each, waveform)
         rows.append(row * np.broadcast_to(scaling.factor, waveform.samples.size)[: row.size])
         instruments.append(None if scaling.instrument.id == "flat" else scaling.instrument)
@@ -159,7 +183,7 @@ def _called(channel: str, present: Sequence[Waveform]) -> Waveform | None:
     return None
 
 
-def _scale(wanted: Wanted, waveform: Waveform, metadata: Metadata) -> Scaling:
+def _scale(wanted: Wanted, waveform: Waveform, metadata: MetadataIndex) -> Scaling:
     given = parse_unit(wanted.units or "")
     try:
         if wanted.base == "m/s2" and (waveform.instrument or waveform.applied or metadata.lists(waveform)):

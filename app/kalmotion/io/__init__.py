@@ -1,1 +1,1 @@
-"""From bytes to records: parsing, then index, planning and reading."""
+"""From bytes to records, one way: parsing, index, grouping, planning, and then reader and records."""

@@ -38,6 +38,7 @@ _DAMAGE = (
 
 
 def is_clutter(path: str) -> bool:
+    """Return whether a file is one that systems and people leave beside data, such as a read-me."""
     return _CLUTTER.search(path.replace("\\", "/")) is not None
 
 
@@ -54,6 +55,7 @@ class Unpacker:
         self._settings, self._bytes, self._files = settings, 0, 0
 
     def files_in(self, upload: Upload, depth: int = 0) -> Iterator[Upload | Skipped]:
+        """Yield the file, or each file in it if it is an archive, or why it cannot be unpacked."""
         try:
             content = self._decompressed(upload)
             if content[:4] in (b"PK\3\4", b"PK\5\6") and not self._is_workbook(content, upload.name):

@@ -1,5 +1,6 @@
 """An uploaded file, and what a reader can find in one."""
 
+import copy
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path, PurePosixPath
@@ -44,6 +45,7 @@ class Saved:
     path: Path
 
     def load(self) -> Upload:
+        """Return it with its bytes in memory."""
         return Upload(self.name, self.path.read_bytes())
 
 
@@ -57,7 +59,7 @@ class Applied:
 
 @dataclass(frozen=True)
 class Waveform:
-    """An unbroken stretch of one channel, as its file holds it."""
+    """An unbroken segment of one channel, as its file holds it."""
 
     id: str
     sensor: str  # the id that the components of one sensor share
@@ -72,23 +74,24 @@ class Waveform:
     first_second: float = 0.0  # on a table's own time axis
     station: Station | None = None
     origin: Origin | None = None  # the earthquake that the header names
-    occasion: str = ""  # what else tells it from another undated record of its sensor
+    event_label: str = ""  # what else tells it from another undated record of its sensor
     aliases: tuple[str, ...] = ()  # other names by which a setup may ask for it
     unfit: str | None = None  # why it is no acceleration, whatever `units` says
     applied: Applied | None = None
 
     @property
     def start(self) -> float:
-        """In seconds since 1970, or on its own axis if it has no date."""
+        """The first sample's time in seconds since 1970, or on its own axis if it has no date."""
         return self.start_time.timestamp() if self.start_time else self.first_second
 
     def holding(self, samples: Floats, skipped: int) -> "Waveform":
-        """With other samples, which begin `skipped` samples later."""
+        """Return the waveform with other samples, which begin `skipped` samples later."""
         seconds = skipped / self.rate
         start_time = self.start_time and self.start_time + timedelta(seconds=seconds)
         return replace(self, samples=samples, start_time=start_time, first_second=self.first_second + seconds)
 
     def flagged(self, code: str) -> bool:
+        """Return whether it has a flag of this code."""
         return any(flag.code == code for flag in self.flags)
 
 
@@ -120,8 +123,14 @@ class ReadContext:
         self.gnss = gnss  # whether a table of displacement alone is a second sensor, which may be sampled unevenly
         self._taken = 0
 
+    def anew(self) -> "ReadContext":
+        """Return a context with the same store, whose limits start again."""
+        fresh = copy.copy(self)
+        fresh._taken = 0
+        return fresh
+
     def take(self, samples: int, source: str, spanning: int = 0) -> None:
-        """`spanning` is the length of the channel that these samples add to."""
+        """Count samples against the limits. `spanning` is the length of the channel that they add to."""
         if (span := max(samples, spanning)) > self.settings.max_samples:
             raise self.settings.past("max_samples", f"{source} spans {span:,} samples", "Send a shorter stretch")
         self._taken += samples
@@ -130,7 +139,7 @@ class ReadContext:
 
 
 def seed_names(network: str, station: str, location: str, channel: str, fallback: str = "") -> tuple[str, str]:
-    """The channel's id and its sensor's. A file that names neither station nor channel is known by `fallback`."""
+    """Return the channel's id and its sensor's. A file that names no station or channel is known by `fallback`."""
     network, station, location, channel = (code.strip(" \0") for code in (network, station, location, channel))
     if not station and not channel and fallback:
         return fallback, fallback
@@ -139,22 +148,23 @@ def seed_names(network: str, station: str, location: str, channel: str, fallback
 
 
 def station_code(name: str) -> str:
-    """Of a channel's or a sensor's id. One that is no SEED id stands for its station."""
+    """Return the station in a channel's or a sensor's id. One that is no SEED id stands for its station."""
     return name.split(".")[1] if name.count(".") == 3 else name
 
 
 def anywhere(channel_id: str) -> str:
-    """The id that stands for this channel at any location."""
+    """Return the id that stands for this channel at any location."""
     *site, _, channel = ["", *channel_id.split(".")]
     return ".".join([*site[1:], ANY, channel])
 
 
 def truncation(name: str, cause: str) -> Flag:
+    """Return the flag for a file of which a part is lost."""
     return Flag(code="truncated_file", message=f"{name} {cause}. The rest was used. Download the file again.")
 
 
 def counted(upload: Upload, samples: Floats, stated: int) -> tuple[Floats, tuple[Flag, ...]]:
-    """The samples, and a flag if the header states more. The last may then be half a number, and is left out."""
+    """Return the samples, and a flag if the header states more. The last may then be half a number, and is dropped."""
     if samples.size >= stated:
         return samples, ()
     return samples[:-1], (truncation(upload.name, f"ends after {samples.size:,} of its {stated:,} samples"),)

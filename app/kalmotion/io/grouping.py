@@ -1,140 +1,194 @@
-"""Which of one sensor's waveform files make a record."""
+"""Which segments make one record: those of one sensor that follow one another closely, within the window."""
 
-import sqlite3
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from itertools import groupby
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from itertools import groupby, pairwise
 
+from kalmotion.core.errors import InputError, Skipped
+from kalmotion.io.index import Entry, FileIndex
 from kalmotion.io.sampling import LONGEST_BREAK
 
-LONGEST_EVENT = 3600.0  # s: files that chain for longer are continuous data, and are parted where they change
+Bound = datetime | float | None  # a time, or seconds after the first sample
+CONTINUOUS = 6 * 3600.0  # s: files that chain for longer are an archive's, and not one event's
+LONGEST_PART = 3600.0  # s: up to which an archive's short files are still taken together
 
-Entries = list[sqlite3.Row]
 
-
-@dataclass
+@dataclass(frozen=True)
 class Group:
-    entries: Entries
-    span: tuple[float, float] | None  # since a file may hold other records of the sensor too
-    borrowed: Entries = field(default_factory=list)  # from the record before or after, for the samples in `span`
+    """The segments of one record, and the window on their own clock."""
+
+    segments: tuple[Entry, ...]
+    start: float = -math.inf
+    stop: float = math.inf
+
+    @property
+    def first(self) -> Entry:
+        return self.segments[0]
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The times of the samples that fall in the window."""
+        start, stop = _extent(self.segments)
+        return max(start, self.start), min(stop, self.stop)
+
+    @property
+    def samples(self) -> float:
+        """The number of samples in all its channels, gaps included."""
+        start, stop = self.span
+        return (stop - start) * sum({segment.name: segment.rate for segment in self.segments}.values())
+
+    def within(self, start: float, stop: float) -> "Group":
+        """Return the part between two times, which may hold no segment."""
+        start, stop = max(start, self.start), min(stop, self.stop)
+        return Group(tuple(each for each in self.segments if each.start <= stop and each.stop > start), start, stop)
+
+    def windowed(self, start: Bound, end: Bound) -> "Group":
+        """Return the part between the options `start` and `end`; raise if there is none."""
+        inside = self.within(self._seconds(start, -math.inf), self._seconds(end, math.inf))
+        if not inside.segments:
+            first, last = self.span
+            date = f" from {datetime.fromtimestamp(first, UTC):%Y-%m-%dT%H:%M:%S}" if self.first.dated else ""
+            detail = f"It lasts {last - first:.6g} s{date}, outside `start` and `end`. Widen them."
+            raise InputError("outside_window", detail)
+        return inside
+
+    def during_earthquake(self, start: float, stop: float) -> "Group":
+        """Return the part between two times that an origin sets; raise if there is none."""
+        inside = self.within(start, stop) if self.first.dated else self
+        if not inside.segments:
+            first = datetime.fromtimestamp(self.span[0], UTC)
+            detail = f"Its record from {first:%Y-%m-%d %H:%M:%S} does not cover this earthquake. Check the clock."
+            raise InputError("outside_window", detail)
+        return inside
+
+    def left_out(self, error: InputError) -> Entry:
+        """Return the entry that says why this group gives no record."""
+        return self.first.left_out(Skipped.because(self.first.sensor, error))
+
+    def _seconds(self, bound: Bound, otherwise: float) -> float:
+        if bound is None:
+            return otherwise
+        if not isinstance(bound, datetime):
+            return self.span[0] + bound
+        if not self.first.dated:
+            raise InputError("outside_window", "Its file gives no date. Give `start` and `end` in seconds.")
+        return bound.timestamp()
 
 
-def group_records(entries: Iterable[sqlite3.Row], max_samples: int) -> Iterator[Group]:
-    """`entries` come in the order of their starts."""
-    before: list[Group] = []
-    for chain in _chains(entries):
-        if chain[0]["start"] is None:
-            yield from (Group(record, None) for record in _by_folder(chain))
+def group_sensor(index: FileIndex, sensor: str, start: Bound, end: Bound) -> Iterator[Group | Entry]:
+    """Yield a sensor's records in the order of time, and an entry for what is left out."""
+    clocks = defaultdict(list)  # without a date, only a folder and the header's earthquake tell records apart
+    for segment in sorted(index.select("waveform", sensor=sensor), key=lambda each: (each.name, each.start)):
+        clocks[None if segment.dated else (segment.folder, segment.detail)].append(segment)
+    for segments in clocks.values():
+        whole = Group(tuple(segments))
+        try:
+            whole = whole.windowed(start, end)
+        except InputError as error:
+            yield whole.left_out(error)
             continue
-        for part in _rejoined(_shifts(chain), max_samples):
-            groups = [Group(record, _extent(record)) for record in _by_folder(part)]
-            if len(before) == len(groups) == 1:
-                _share_out(before[0], groups[0])
-            yield from before
-            before = groups
-    yield from before
+        for chain in _chains(whole.segments):
+            raw, superseded = _raw_first(chain)
+            for version in _versions(raw):
+                yield from (replace(whole, segments=tuple(own)) for own in _chains(version))
+            yield from superseded
 
 
-def place(entry: sqlite3.Row) -> tuple[str, str]:
-    return entry["folder"], entry["member"].rpartition("/")[0]
-
-
-def _chains(entries: Iterable[sqlite3.Row]) -> Iterator[Entries]:
-    """Files that follow one another are records of their own; a break inside one file is a gap."""
-    chain: Entries = []
-    files: set[tuple[str, str]] = set()
-    reach = 0.0
-    for entry in entries:
-        if not chain:
-            apart = False
-        elif entry["start"] is None or chain[-1]["start"] is None:
-            apart = entry["start"] is not None or entry["folder"] != chain[-1]["folder"]
+def split_continuous(group: Group, max_samples: int) -> list[Group]:
+    """Return continuous data as a record for each set of files, such as a day's. Each sample is in one of them."""
+    if _fits(group.segments, CONTINUOUS, max_samples):
+        return [group]
+    parts: list[list[Entry]] = []
+    for files in _files_of_one_time(group.segments):
+        # An event across short files is one record, and a few seconds are no record of their own.
+        is_scrap = bool(parts) and min(_duration(parts[-1]), _duration(files)) < LONGEST_BREAK
+        if parts and _fits(parts[-1] + files, math.inf if is_scrap else LONGEST_PART, max_samples):
+            parts[-1] += files
         else:
-            apart = entry["start"] > reach + (LONGEST_BREAK if _file(entry) in files else -1)
-        if apart:
+            parts.append(files)
+    # A window includes both its ends, to within a thousandth of a sample.
+    margin = 2e-3 / min(segment.rate for segment in group.segments)
+    changes = [-math.inf, *(part[0].start for part in parts[1:]), math.inf]
+    return [inside for start, stop in pairwise(changes) if (inside := group.within(start, stop - margin)).segments]
+
+
+def _chains(segments: Iterable[Entry]) -> Iterator[list[Entry]]:
+    chain: list[Entry] = []
+    reach = -math.inf
+    for segment in sorted(segments, key=lambda each: each.start):
+        if chain and segment.start > reach + LONGEST_BREAK:
             yield chain
-            chain, files = [], set()
-        reach = max(reach, entry["stop"] or 0) if chain else entry["stop"] or 0
-        chain.append(entry)
-        files.add(_file(entry))
-    if chain:
-        yield chain
+            chain = []
+        chain.append(segment)
+        reach = max(reach, segment.stop)
+    yield chain
 
 
-def _shifts(chain: Entries) -> Iterator[Entries]:
-    """The files that cover much the same time, such as one day's. Each stays whole, so that no sample is lost."""
+def _raw_first(chain: list[Entry]) -> tuple[list[Entry], list[Entry]]:
+    """An agency's archive holds each channel both raw and processed."""
+    raw = {(each.folder, each.name) for each in chain if not each.processed}
+    kept, superseded = [], {}
+    for each in chain:
+        if each.processed and (each.folder, each.name) in raw:
+            message = "This is its processed version. The raw one was sent too, and was used."
+            superseded[each.name] = each.left_out(Skipped(source=each.name, code="superseded", message=message))
+        else:
+            kept.append(each)
+    return kept, [superseded[name] for name in sorted(superseded)]
+
+
+def _versions(chain: list[Entry]) -> list[list[Entry]]:
+    """A channel that is in two folders is two records. Folders with different channels, as in SDS, make one."""
+    versions: list[list[Entry]] = []
+    for _, of_place in groupby(sorted(chain, key=lambda each: each.place), lambda each: each.place):
+        segments = list(of_place)
+        if versions and not _repeats(versions[-1], segments):
+            versions[-1] += segments
+        else:
+            versions.append(segments)
+    return versions
+
+
+def _repeats(record: list[Entry], other: list[Entry]) -> bool:
+    """Archives that lie side by side may hold the pieces of one record, so they count only if they overlap."""
+    for name in {each.name for each in record} & {each.name for each in other}:
+        ours, theirs = ([each for each in side if each.name == name] for side in (record, other))
+        shorter = min(_duration(ours), _duration(theirs))
+        overlap = _duration(ours) + _duration(theirs) - _duration(ours + theirs)
+        if ours[0].folder != theirs[0].folder or overlap > min(LONGEST_BREAK, shorter / 2):
+            return True
+    return False
+
+
+def _files_of_one_time(segments: Sequence[Entry]) -> Iterator[list[Entry]]:
+    """A day's files begin at slightly different times for each component."""
     files = defaultdict(list)
-    for entry in chain:
-        files[_file(entry)].append(entry)
-    shift: Entries = []
-    first, last = 0.0, 0.0  # of the shift's longest file
+    for segment in segments:
+        files[segment.file].append(segment)
+    together: list[Entry] = []
+    first, last = 0.0, 0.0  # of the longest among them
     for file in files.values():
         start, stop = _extent(file)
-        if shift and last - start < min(stop - start, last - first) / 2:
-            yield shift
-            shift = []
-        if not shift or stop - start > last - first:
+        if together and last - start < min(stop - start, last - first) / 2:
+            yield together
+            together = []
+        if not together or stop - start > last - first:
             first, last = start, stop
-        shift += file
-    yield shift
+        together += file
+    yield together
 
 
-def _rejoined(shifts: Iterator[Entries], max_samples: int) -> Iterator[Entries]:
-    """An event that lies across short files is one record, and a few seconds are no record of their own."""
-    part = next(shifts)
-    for shift in shifts:
-        seconds = _seconds(both := part + shift)
-        belongs = seconds <= LONGEST_EVENT or min(_seconds(part), _seconds(shift)) < LONGEST_BREAK
-        if belongs and seconds * max(entry["rate"] for entry in both) <= max_samples:
-            part = both
-        else:
-            yield part
-            part = shift
-    yield part
+def _fits(segments: Sequence[Entry], seconds: float, max_samples: int) -> bool:
+    return _duration(segments) <= min(seconds, max_samples / max(segment.rate for segment in segments))
 
 
-def _share_out(earlier: Group, later: Group) -> None:
-    """Some archives hold the samples about midnight in both days' files. The records then meet at one time."""
-    assert earlier.span
-    assert later.span
-    stops = {entry["name"]: entry["stop"] for entry in sorted(earlier.entries, key=lambda entry: entry["stop"])}
-    firsts = {entry["name"]: entry for entry in sorted(later.entries, key=lambda entry: -entry["start"])}
-    twice = [
-        each for name, each in firsts.items() if name in stops and (stops[name] - each["start"]) * each["rate"] > 0.5
-    ]
-    if not twice:
-        return
-    latest = max(twice, key=lambda entry: entry["start"])
-    meeting, interval = latest["start"], 1 / latest["rate"]
-    for entry in later.entries:
-        if entry["start"] < meeting and stops.get(entry["name"], entry["start"]) < meeting:
-            earlier.borrowed.append(entry)
-    later.borrowed += [entry for entry in earlier.entries if entry["stop"] > meeting and entry["name"] not in firsts]
-    # A span includes both its ends, to within a thousandth of a sample.
-    earlier.span, later.span = (earlier.span[0], meeting - 2e-3 * interval), (meeting, later.span[1])
+def _extent(segments: Sequence[Entry]) -> tuple[float, float]:
+    return min(each.start for each in segments), max(each.stop for each in segments)
 
 
-def _by_folder(entries: Entries) -> list[Entries]:
-    """A channel that is in two folders is two records. Folders with different channels, as in SDS, make one."""
-    records: list[Entries] = []
-    for _, group in groupby(sorted(entries, key=place), place):
-        part = list(group)
-        if records and not {entry["name"] for entry in records[-1]} & {entry["name"] for entry in part}:
-            records[-1] += part
-        else:
-            records.append(part)
-    return records
-
-
-def _file(entry: sqlite3.Row) -> tuple[str, str]:
-    return entry["path"], entry["member"]
-
-
-def _extent(entries: Entries) -> tuple[float, float]:
-    return min(entry["start"] for entry in entries), max(entry["stop"] for entry in entries)
-
-
-def _seconds(entries: Entries) -> float:
-    start, stop = _extent(entries)
+def _duration(segments: Sequence[Entry]) -> float:
+    start, stop = _extent(segments)
     return stop - start

@@ -44,7 +44,7 @@ class Mesh:
 
 
 def take_mesh(sources: Sequence[InputFile], name: str, settings: Settings) -> tuple[Mesh, list[InputFile]]:
-    """The mesh that is so named, or the only one; and the files that are no meshes."""
+    """Return the mesh that is so named, or the only one, and the files that are no meshes."""
     unpacker, meshes, others = Unpacker(settings), list[tuple[Upload, str]](), list[InputFile]()
     for source in sources:
         for file in unpacker.files_in(source) if isinstance(source, Upload) else [source]:

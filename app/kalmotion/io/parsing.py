@@ -1,7 +1,7 @@
-"""Everything that a request's files hold, sorted by kind. It is the one way in, for every operation."""
+"""From a file's bytes to what it holds: segments of waveform, metadata, origins and GNSS."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -12,7 +12,6 @@ from kalmotion.core.errors import InputError, LimitError, Skipped
 from kalmotion.domain.place import Origin, Rupture
 from kalmotion.domain.record import Gnss, GnssOffset
 from kalmotion.instruments.instrument import Instrument
-from kalmotion.io.containers import Unpacker
 from kalmotion.io.contents import Epoch, Item, ReadContext, Saved, Upload, Waveform
 from kalmotion.io.formats import items_in, stream
 from kalmotion.io.samples import SampleStore, StoredSamples
@@ -22,94 +21,48 @@ InputFile: TypeAlias = Upload | Saved | stream.ObspyObject
 
 
 @dataclass(frozen=True)
-class Stretch:
-    """A waveform whose samples wait on a store."""
+class Segment:
+    """A waveform without a long break, whose samples wait in a store."""
 
     header: Waveform  # without samples
     size: int
     whole_numbers: bool
     spread: float  # from its least sample to its greatest
+    store: SampleStore
     samples: StoredSamples
 
-    @property
-    def stop(self) -> float:
-        return self.header.start + self.size / self.header.rate
-
-    def between(self, start: float, stop: float, store: SampleStore) -> Waveform:
-        """The samples from the time `start` to the time `stop`, both included."""
+    def between(self, start: float, stop: float) -> Waveform:
+        """Return the waveform from the time `start` to the time `stop`, both included."""
         first, last = np.clip((np.array([start, stop]) - self.header.start) * self.header.rate, -1, self.size)
         part = slice(max(0, int(np.ceil(first - 1e-3))), int(np.floor(last + 1e-3)) + 1)
-        return self.header.holding(store.get(self.samples, part), part.start)
+        return self.header.holding(self.store.get(self.samples, part), part.start)
 
 
-@dataclass
-class Gathered:
-    store: SampleStore
-    stretches: list[Stretch] = field(default_factory=list)
-    epochs: list[Epoch] = field(default_factory=list)
-    instruments: list[Instrument] = field(default_factory=list)
-    gnss: list[Gnss] = field(default_factory=list)
-    offsets: list[GnssOffset] = field(default_factory=list)
-    origins: list[Origin] = field(default_factory=list)
-    ruptures: list[Rupture] = field(default_factory=list)
-    skipped: list[Skipped] = field(default_factory=list)
+Parsed: TypeAlias = Segment | Epoch | Instrument | Gnss | GnssOffset | Origin | Rupture | Skipped
 
 
-def gather(sources: Sequence[InputFile], context: ReadContext, only_sensor: str | None = None) -> Gathered:
-    found = Gathered(context.store)
-    for item in _items(sources, context, only_sensor):
-        match item:
-            case Stretch():
-                found.stretches.append(item)
-            case Epoch():
-                found.epochs.append(item)
-            case Instrument():
-                found.instruments.append(item)
-            case Gnss():
-                found.gnss.append(item)
-            case GnssOffset():
-                found.offsets.append(item)
-            case Origin():
-                found.origins.append(item)
-            case Rupture():
-                found.ruptures.append(item)
-            case Skipped():
-                found.skipped.append(item)
-    return found
-
-
-def _items(sources: Sequence[InputFile], context: ReadContext, only_sensor: str | None) -> Iterator[Item | Stretch]:
-    unpacker, seen = Unpacker(context.settings), set()
-    for source in sources:
-        if not isinstance(source, Upload | Saved):
-            yield from _shelved(stream.read(source, context), context.store, only_sensor)
-            continue
-        for file in unpacker.files_in(source.load() if isinstance(source, Saved) else source):
-            if isinstance(file, Skipped):
-                yield file
-            elif (key := (file.stem, hash(file.content))) not in seen:
-                seen.add(key)
-                yield from _read(file, context, only_sensor)
-
-
-def _read(file: Upload, context: ReadContext, only_sensor: str | None) -> list[Item | Stretch]:
+def parse(file: Upload | Skipped | stream.ObspyObject, context: ReadContext) -> list[Parsed]:
+    """Return what one unpacked file holds, or why it cannot be read. Only a limit raises."""
+    if isinstance(file, Skipped):
+        return [file]
+    if not isinstance(file, Upload):
+        return list(_segmented(stream.read(file, context), context.store))
     try:
-        return list(_shelved(items_in(file, context), context.store, only_sensor))
+        return list(_segmented(items_in(file, context), context.store))
+    except LimitError:
+        raise
     except InputError as error:
-        # Without the instrument or the origin that was meant, the other files would be corrected wrongly.
-        if isinstance(error, LimitError) or error.code in ("invalid_instrument", "invalid_origin"):
-            raise
         return [Skipped.because(file.name, error)]
 
 
-def _shelved(items: Iterator[Item], store: SampleStore, only_sensor: str | None) -> Iterator[Item | Stretch]:
+def _segmented(items: Iterable[Item], store: SampleStore) -> Iterator[Parsed]:
     for item in items:
         if not isinstance(item, Waveform):
             yield item
         elif not 0 < item.rate < np.inf:
             yield Skipped(source=item.id, code="unsupported_rate", message="It has no sampling rate. Export it again.")
-        elif only_sensor in (None, item.sensor):
-            yield from (_stretch(item, part, store) for part in _unbroken(item))
+        else:
+            yield from (_segment(item, part, store) for part in _unbroken(item))
 
 
 def _unbroken(waveform: Waveform) -> list[slice]:
@@ -120,9 +73,10 @@ def _unbroken(waveform: Waveform) -> list[slice]:
     return [slice(start, stop) for start, stop in list(pairwise(edges))[::2] if stop > start] or [slice(0, 0)]
 
 
-def _stretch(waveform: Waveform, part: slice, store: SampleStore) -> Stretch:
+def _segment(waveform: Waveform, part: slice, store: SampleStore) -> Segment:
     samples = waveform.samples[part]
     finite = samples if np.isfinite(samples).all() else samples[np.isfinite(samples)]
     whole_numbers = bool(np.array_equal(finite, np.rint(finite)))
     spread = float(finite.max() / 2 - finite.min() / 2) * 2 if finite.size else 0.0
-    return Stretch(waveform.holding(np.zeros(0), part.start), samples.size, whole_numbers, spread, store.put(samples))
+    header = waveform.holding(np.zeros(0), part.start)
+    return Segment(header, samples.size, whole_numbers, spread, store, store.put(samples))

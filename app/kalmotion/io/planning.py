@@ -1,80 +1,121 @@
-"""From an index of files to records: which waveform files belong together, and which metadata goes with them."""
+"""From the file index to a plan for each record: its segments, and everything else that goes with them."""
 
-import hashlib
-import json
-import sqlite3
-from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass
-from datetime import UTC, datetime
-from itertools import groupby, takewhile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from itertools import islice
 
-from kalmotion.exports.files import Namer
-from kalmotion.io.contents import ANY, anywhere
-from kalmotion.io.grouping import Entries, group_records, place
-from kalmotion.workflows.batch.state import State
+from kalmotion.core.errors import InputError, Skipped
+from kalmotion.io.grouping import Group, group_sensor, split_continuous
+from kalmotion.io.index import Entry, FileIndex
+from kalmotion.io.metadata.lookup import Lookup, covers, nearest
+from kalmotion.io.pairing import pair_gnss
+from kalmotion.options import CorrectionOptions
+from kalmotion.settings import Settings
 
-MOST_RESPONSES = 4  # equally near files for one channel: enough to notice that they conflict
+AROUND_ORIGIN = (-120.0, 4 * 3600.0)  # s: wider than the window of any station, which is set once its place is read
+ONE_EARTHQUAKE = 60.0  # s between two agencies' times for it
+MOST_LISTED = 40  # channels: more than a message has room for
+SEVERAL_EARTHQUAKES = "The files name several earthquakes or faults. Send one at a time."
 
 
 @dataclass(frozen=True)
-class Work:
-    sensor: str
-    name: str  # of the folder for its results
-    channels: list[str]
-    files: list[tuple[str, str]]  # path, and member
-    span: tuple[float, float] | None
-    metadata: list[tuple[str, str]]  # those of the files that are there for their responses
+class RecordPlan:
+    group: Group
+    companions: tuple[Entry, ...]  # its metadata, instrument, GNSS, origin and rupture
+    listed: tuple[str, ...] = ()  # channels that the metadata is for, if it is not for this record's
+    # Whether some waveform in its folder cannot do without the option, which was then meant for those alone.
+    units_needed: bool = False
+    instrument_needed: bool = False
 
 
-def plan_records(state: State, circumstances: str, instrument: str | None, max_samples: int) -> None:
-    """A record's key changes with any of its files, and with the `circumstances`: the options and the version."""
-    waveforms = state.entries("waveform", "1 ORDER BY sensor, detail, start, path")
-    for _, of_sensor in groupby(waveforms, lambda entry: (entry["sensor"], entry["detail"])):
-        for group in group_records(of_sensor, max_samples):
-            record, waves = group.entries, group.entries + group.borrowed
-            entries = [*waves, *_companions(state, record, group.borrowed, instrument)]
-            files, channels = _files(entries), sorted({entry["name"] for entry in waves})
-            metadata = _files(entry for entry in entries if entry["kind"] == "response")
-            work = Work(record[0]["sensor"], _name(record), channels, files, group.span, metadata)
-            described = json.dumps(asdict(work))
-            key = _digest(described, circumstances, *(entry["stamp"] for entry in entries))
-            state.plan(key, f"{files[0][0]} {work.name}", described)
+class Planner:
+    def __init__(
+        self, index: FileIndex, options: CorrectionOptions, settings: Settings, *, window_of_each: bool = False
+    ) -> None:
+        """With `window_of_each`, seconds in `start` and `end` count from each record's first sample."""
+        self._index, self._options, self._settings = index, options, settings
+        self._lookup = Lookup.of(index, settings)
+        self._bounds = options.start, options.end
+        self._window_of_each = window_of_each and any(isinstance(bound, float) for bound in self._bounds)
+        self._ambiguous: dict[tuple[str, str, str], Entry] = {}
+        self._pairs = cache(lambda folder: pair_gnss(index, folder, options.method))
+        self._listed = tuple(islice(index.distinct("epoch", "name"), MOST_LISTED))
+        self._needs = lru_cache(maxsize=1000)(self._find_needs)
+
+    def plans(self) -> Iterator[RecordPlan | Entry]:
+        """Yield a plan for each record, and an entry for each file or channel that is left out."""
+        index = self._index
+        yield from index.select("skipped")
+        for sensor in index.distinct("waveform", "sensor"):
+            found = list(self._groups(sensor))
+            groups = [each for each in found if isinstance(each, Group)]
+            by_strength = sorted(groups, key=lambda group: max(segment.spread for segment in group.segments))
+            strongest = {group.first.folder: group for group in by_strength}
+            yield from (each for each in found if isinstance(each, Entry))
+            yield from (self._plan(group, is_strongest=strongest[group.first.folder] is group) for group in groups)
+        for folder in sorted({*index.distinct("gnss", "folder"), *index.distinct("offset", "folder")}):
+            yield from self._pairs(folder).left_out
+        yield from self._ambiguous.values()
+        yield from self._lookup.unreadable()
+
+    def _groups(self, sensor: str) -> Iterator[Group | Entry]:
+        start, end = (None, None) if self._window_of_each else self._bounds
+        for found in group_sensor(self._index, sensor, start, end):
+            if isinstance(found, Entry) or (start, end) != (None, None):
+                yield found
+                continue
+            origins = [each for each in self._earthquake(found.first) if each.dated and not self._window_of_each]
+            for group in [found] if origins else split_continuous(found, self._settings.max_samples):
+                try:
+                    if origins:
+                        yield group.during_earthquake(*(origins[0].start + seconds for seconds in AROUND_ORIGIN))
+                    else:
+                        yield group.windowed(*self._bounds)
+                except InputError as error:
+                    yield group.left_out(error)
+
+    def _plan(self, group: Group, *, is_strongest: bool) -> RecordPlan:
+        first, options = group.first, self._options
+        epochs = self._lookup.epochs(group.segments)
+        if options.instrument:
+            instruments = nearest(self._index.select("instrument", name=options.instrument), first)[:1]
+        else:
+            instruments = list(self._index.select("instrument", folder=first.folder))
+        pairs = self._pairs(first.folder)
+        gnss = [pairs.series.get(first.sensor), pairs.offsets.get(first.sensor) if is_strongest else None]
+        unscaled = any(_lacks_scale(each, epochs) for each in group.segments)
+        return RecordPlan(
+            group,
+            (*epochs, *instruments, *filter(None, gnss), *self._earthquake(first)),
+            self._listed if unscaled else (),
+            *(self._needs(first.folder) if options.units or options.instrument or instruments else ()),
+        )
+
+    def _earthquake(self, segment: Entry) -> list[Entry]:
+        """The origin and the rupture in its folder, or else in the nearest one above it."""
+        names = segment.folder.split("/") if segment.folder else []
+        ruptures: list[Entry] = []
+        for folder in ("/".join(names[:depth]) for depth in range(len(names), -1, -1)):
+            ruptures = ruptures or nearest(self._index.select("rupture", folder=folder), segment)
+            origins = nearest(self._index.select("origin", folder=folder), segment)
+            if all(abs(each.start - origins[0].start) < ONE_EARTHQUAKE for each in origins):
+                if origins:
+                    return origins + ruptures
+                continue
+            for each in origins:
+                why = Skipped(source=each.member, code="invalid_origin", message=SEVERAL_EARTHQUAKES)
+                self._ambiguous.setdefault(each.file, each.left_out(why))
+            return []
+        return ruptures
+
+    def _find_needs(self, folder: str) -> tuple[bool, bool]:
+        """Whether any waveform in the folder needs `units`, and whether any needs `instrument`."""
+        segments = self._index.select("waveform", folder=folder)
+        alike = {(each.file, each.name, each.whole_numbers): each for each in segments if _lacks_scale(each, [])}
+        lacking = [each for each in alike.values() if _lacks_scale(each, self._lookup.epochs([each]))]
+        return any(not each.has_unit for each in lacking), bool(lacking)
 
 
-def _files(entries: Iterable[sqlite3.Row]) -> list[tuple[str, str]]:
-    return list(dict.fromkeys((entry["path"], entry["member"]) for entry in entries))
-
-
-def _companions(state: State, record: Entries, borrowed: Entries, instrument: str | None) -> Iterator[sqlite3.Row]:
-    first = record[0]
-    for channel, start in {entry["name"]: entry["start"] for entry in reversed(record + borrowed)}.items():
-        covering = "name IN (?, ?) AND coalesce(start <= ?, 1) AND coalesce(stop > ?, 1)"
-        found = list(state.entries("response", covering, channel, anywhere(channel), start, start))
-        yield from _nearest(found or state.entries("response", "name = ? AND folder = ?", ANY, first["folder"]), first)
-    if instrument:
-        yield from _nearest(state.entries("instrument", "name = ?", instrument), first)[:1]
-    else:
-        yield from state.entries("instrument", "folder = ?", first["folder"])
-    station = first["sensor"].split(".")[1] if first["sensor"].count(".") == 3 else first["sensor"]
-    named = "folder = ? AND (instr(lower(member), ?) OR name = ?)"
-    yield from state.entries("gnss", named, first["folder"], station.lower(), station.lower())
-
-
-def _nearest(entries: Iterable[sqlite3.Row], to: sqlite3.Row) -> Entries:
-    def distance(entry: sqlite3.Row) -> tuple[int, int]:
-        theirs, ours = ("/".join(place(each)).strip("/").split("/") if any(place(each)) else [] for each in (entry, to))
-        shared = len(list(takewhile(lambda pair: pair[0] == pair[1], zip(theirs, ours, strict=False))))
-        return -shared, len(theirs) > shared  # a folder above the record speaks for it; one beside it may not
-
-    ranked = sorted(entries, key=lambda entry: (distance(entry), entry["path"], entry["member"]))
-    return [entry for entry in ranked[:MOST_RESPONSES] if distance(entry) == distance(ranked[0])]
-
-
-def _name(record: Entries) -> str:
-    sensor, start = record[0]["sensor"], record[0]["start"]
-    time = "" if start is None else f"_{datetime.fromtimestamp(start, UTC):%Y%m%dT%H%M%S}"
-    return f"{Namer().name(sensor)}{time}_{_digest(sensor, record[0]['path'], record[0]['member'])[:6]}"
-
-
-def _digest(*parts: str) -> str:
-    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+def _lacks_scale(segment: Entry, epochs: list[Entry]) -> bool:
+    return segment.in_counts and not segment.has_response and not (segment.whole_numbers and covers(epochs, segment))

@@ -31,6 +31,7 @@ class SampleStore:
             self._file.close()
 
     def put(self, samples: Floats) -> StoredSamples:
+        """Keep the samples, and return what `get` finds them by."""
         self._held += samples.nbytes
         if self._held <= IN_MEMORY:
             return samples
@@ -40,6 +41,7 @@ class SampleStore:
         return OnDisk(position, samples.size)
 
     def get(self, samples: StoredSamples, part: slice = slice(None)) -> Floats:
+        """Return a part of the samples that were kept."""
         if not isinstance(samples, OnDisk):
             return samples[part]
         assert self._file is not None

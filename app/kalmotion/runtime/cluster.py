@@ -1,6 +1,7 @@
 """Tasks on dask.distributed. Their files travel with them, so the workers need no shared disk."""
 
 import asyncio
+import logging
 import threading
 import time
 import uuid
@@ -16,7 +17,8 @@ from kalmotion import __version__
 from kalmotion.core import progress
 from kalmotion.core.errors import InputError, KalmotionError
 from kalmotion.runtime import shipping
-from kalmotion.runtime.pool import died, past_time
+from kalmotion.runtime.faults import died, past_time
+from kalmotion.settings import Settings
 
 try:
     import distributed
@@ -26,13 +28,17 @@ except ImportError as error:
 T = TypeVar("T")
 TOPIC = "kalmotion-progress"
 CONNECT_SECONDS = 20
+GLANCE_SECONDS = 10.0  # between two looks at whether there is any worker
+
+log = logging.getLogger(__name__)
 
 _one_at_a_time = threading.Lock()  # ObsPy's readers are not thread-safe
 
 
 class Cluster:
-    def __init__(self, address: str, task_seconds: float) -> None:
-        self._address, self._task_seconds = address, task_seconds
+    def __init__(self, settings: Settings) -> None:
+        self._address, self._task_seconds = settings.scheduler, settings.task_seconds
+        self._patience = settings.scheduler_wait_seconds
         self._listeners: dict[str, progress.Listener] = {}
         self._client: Any = None
         self._connecting = asyncio.Lock()
@@ -45,12 +51,13 @@ class Cluster:
         await self._client.close()
 
     async def capacity(self) -> int:
-        """Enough tasks to keep every worker busy while the next one's files are on their way."""
+        """Return how many tasks keep every worker busy while the next one's files are on their way."""
         return 2 * max(1, len(await (await self._connected()).nthreads()))
 
     async def run(self, function: Callable[..., T], *arguments: object, listener: progress.Listener | None = None) -> T:
+        """Return `function(*arguments)` from a Dask worker."""
         async with self._submitted(function, arguments, [], listener) as future:
-            return cast(T, _unless_refused(await future))
+            return cast(T, await self._result(future))
 
     async def run_in(
         self,
@@ -60,7 +67,7 @@ class Cluster:
         *arguments: object,
         listener: progress.Listener | None = None,
     ) -> T:
-        """The files go there and come back a piece at a time, so that this process never holds one whole."""
+        """Return `function(folder, *arguments)`. Files go and come in pieces, so that none is ever held whole."""
         client, sent, batch = await self._connected(), [], []
         pieces = shipping.pieces_of(folder, needed)
         try:
@@ -69,14 +76,13 @@ class Cluster:
                 if sum(len(each.content) for each in batch) >= shipping.PIECE:
                     # As a task and not scattered, so that it outlives a worker.
                     sent.append(_submit(client, _Call("", list, (batch,), self._task_seconds, __version__).plain))
-                    await _submit(client, len, sent[-1])  # so that no more is read until it has gone
+                    await self._result(_submit(client, len, sent[-1]))  # so that no more is read until it has gone
                     batch = []
             async with self._submitted(shipping.run_there, (batch, function, arguments), sent, listener) as future:
-                outcome, count = _unless_refused(await _submit(client, shipping.outcome_of, future))
+                outcome, count = await self._result(_submit(client, shipping.outcome_of, future))
                 for number in range(count):
-                    await asyncio.to_thread(
-                        shipping.put, folder, await _submit(client, shipping.piece_of, future, number)
-                    )
+                    fetched = await self._result(_submit(client, shipping.piece_of, future, number))
+                    await asyncio.to_thread(shipping.put, folder, fetched)
                 return cast(T, outcome)
         finally:
             for each in sent:
@@ -107,6 +113,24 @@ class Cluster:
             del self._listeners[key]
             future.release()
 
+    async def _result(self, future: Any) -> Any:
+        """Dask itself would wait for ever for a worker to come."""
+        result, last_seen = asyncio.ensure_future(future), time.monotonic()
+        try:
+            while not (await asyncio.wait([result], timeout=min(GLANCE_SECONDS, self._patience)))[0]:
+                if await (await self._connected()).nthreads():
+                    last_seen = time.monotonic()
+                elif time.monotonic() - last_seen < self._patience:
+                    log.warning("the Dask scheduler has no worker; waiting up to %g s for one", self._patience)
+                else:
+                    detail = f"The Dask scheduler has had no worker for {self._patience:g} s. Start one and try again"
+                    raise KalmotionError("no_workers", f"{detail}, or raise KALMOTION_SCHEDULER_WAIT_SECONDS.")
+        finally:
+            result.cancel()
+        if isinstance(outcome := result.result(), KalmotionError):
+            raise outcome
+        return outcome
+
     async def _connected(self) -> Any:
         async with self._connecting:
             if self._client is None or self._client.status != "running":
@@ -135,12 +159,6 @@ def _submit(client: Any, function: Callable[..., object], *arguments: object, ke
         return client.submit(function, *arguments, key=key or f"kalmotion-piece-{uuid.uuid4().hex}")
 
 
-def _unless_refused(outcome: Any) -> Any:
-    if isinstance(outcome, KalmotionError):
-        raise outcome
-    return outcome
-
-
 class _Call:
     """Dask cannot kill a task, so this one looks at the clock, and for its cancellation, whenever it reports."""
 
@@ -156,10 +174,11 @@ class _Call:
         )
 
     def plain(self) -> Any:
+        """Return the outcome, without a clock."""
         return self._function(*self._arguments)
 
     def run(self, *awaited: object) -> Any:
-        """A refusal is returned, since Dask would log a raised one with its traceback."""
+        """Return the outcome or the refusal, since Dask would log a raised one with its traceback."""
         if self._version != __version__:
             return KalmotionError(
                 "worker_outdated", f"A Dask worker has kalmotion {__version__}. Install {self._version}."

@@ -11,7 +11,7 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # of mallopt, in glibc's malloc.h
 
 
 def give_back_freed_arrays() -> None:
-    """glibc then reuses the arrays of an ordinary record without asking the kernel, and returns larger ones."""
+    """Make glibc reuse the arrays of an ordinary task without asking the kernel, and give larger ones back."""
     if platform.libc_ver()[0] == "glibc":
         library = ctypes.CDLL(None)
         library.mallopt(_MMAP_THRESHOLD, 16 << 20)
@@ -25,12 +25,13 @@ class Parcel:
         self._parts: deque[memoryview] = deque()
 
     def pack(self, content: object) -> None:
+        """Pickle `content`, in place of what is left."""
         self._parts.clear()
         sink = SimpleNamespace(write=lambda part: self._parts.append(memoryview(part)))
         pickle.dump(content, sink, protocol=4)
 
     def next_piece(self) -> tuple[bytes, bool]:
-        """And whether more follow."""
+        """Return the next piece, and whether more follow."""
         taken, room = [], PIECE
         while self._parts and room:
             part = self._parts.popleft()

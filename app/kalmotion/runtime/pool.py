@@ -16,30 +16,16 @@ from typing import Self, TypeVar, cast
 from threadpoolctl import threadpool_limits
 
 from kalmotion.core import progress
-from kalmotion.core.errors import KalmotionError
-from kalmotion.numerics.kalman.compilation import announcing_compilations
 from kalmotion.runtime import memory
+from kalmotion.runtime.faults import died, past_time
 
 T = TypeVar("T")
+WarmUp = Callable[[Callable[[str], None]], object]  # it calls its argument for each kernel that it must compile
 RETRY_SECONDS = 2.0
 PROGRESS_SECONDS = 0.25
 GRACE_SECONDS = 1.0
 
 log = logging.getLogger(__name__)
-
-
-class WorkerDiedError(KalmotionError):
-    """The process ended in the middle of a task."""
-
-
-def died() -> WorkerDiedError:
-    detail = "The worker process died, perhaps for lack of memory. Try again; if it recurs, send less at a time."
-    return WorkerDiedError("worker_died", detail)
-
-
-def past_time(seconds: float) -> KalmotionError:
-    detail = f"The work took over {seconds:g} s. Send less at a time, or raise KALMOTION_TASK_SECONDS."
-    return KalmotionError("time_limit", detail)
 
 
 class _Worker:
@@ -52,8 +38,8 @@ class _Worker:
         self.executor = ProcessPoolExecutor(1, context, _settle, (self.progress,))
         self.pid: int | None = None
 
-    async def start(self, warm_up: Callable[[], None], listener: progress.Listener) -> bool:
-        """Whether it had to compile. `listener` hears how many kernels it has begun."""
+    async def start(self, warm_up: WarmUp, listener: progress.Listener) -> bool:
+        """Return whether it had to compile. `listener` hears how many kernels it has begun."""
         self.pid = await asyncio.wrap_future(self.executor.submit(os.getpid))
         warming = asyncio.wrap_future(self.executor.submit(_warm, warm_up))
         relay = asyncio.create_task(_relay(self, listener))
@@ -63,16 +49,18 @@ class _Worker:
             relay.cancel()
 
     def end(self) -> None:
+        """Kill the process, whatever it is doing."""
         for process in multiprocessing.active_children():
             if process.pid == self.pid:
                 process.kill()
         self.executor.shutdown(wait=False, cancel_futures=True)
 
 
-class Workers:
-    def __init__(self, count: int, task_seconds: float, warm_up: Callable[[], None]) -> None:
+class Pool:
+    def __init__(self, count: int, task_seconds: float, warm_up: WarmUp) -> None:
         self.count, self._task_seconds, self._warm_up = count, task_seconds, warm_up
         self._idle: asyncio.Queue[_Worker] = asyncio.Queue()
+        self._line = asyncio.Lock()  # first come, first served
         self._all: set[_Worker] = set()
         self._starting: set[asyncio.Task[None]] = set()
         self._kernels_logged = 0.0
@@ -97,9 +85,10 @@ class Workers:
             worker.end()
 
     async def run(self, function: Callable[..., T], *arguments: object, listener: progress.Listener | None = None) -> T:
-        """Cancelling this stops the work."""
+        """Return `function(*arguments)` from the next free worker. Cancelling this stops the work."""
         while True:
-            worker = await self._idle.get()
+            async with self._line:  # a queue alone lets a task that has just ended take its worker again
+                worker = await self._idle.get()
             with suppress(BrokenExecutor):
                 worker.progress.value = 0
                 future = worker.executor.submit(_call, function, arguments)
@@ -202,11 +191,10 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _warm(warm_up: Callable[[], None]) -> bool:
+def _warm(warm_up: WarmUp) -> bool:
     threadpool_limits(1)  # the matrices are small, and the other cores belong to other workers
     memory.give_back_freed_arrays()
-    with announcing_compilations(_count_kernel):
-        warm_up()
+    warm_up(_count_kernel)
     return _shared_progress.value > 0
 
 

@@ -4,41 +4,44 @@ import asyncio
 import logging
 import sqlite3
 import time
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 from kalmotion.core.errors import KalmotionError
-from kalmotion.runtime.pool import WorkerDiedError
+from kalmotion.core.progress import Listener
+from kalmotion.runtime.faults import unexpected
 from kalmotion.runtime.runner import Runner
 from kalmotion.runtime.store import Store, StoredJob
-from kalmotion.service.logs import unexpected
-from kalmotion.workflows.dispatch import fulfil
-from kalmotion.workflows.steps import Order, Written
+from kalmotion.runtime.tasks import Task, Written
 
 T = TypeVar("T")
-MOST_DEATHS = 2
+RunTask = Callable[[Runner, Path, Task, Listener, Callable[[], None]], Awaitable[Written]]
+MOST_TAKING_TURNS = 16  # large jobs, each of which has its records on the disk
 RETRY_SECONDS = 2.0
 
 log = logging.getLogger(__name__)
 
 
 class Queue:
-    def __init__(self, store: Store, runner: Runner) -> None:
-        self.store, self._runner = store, runner
+    def __init__(self, store: Store, runner: Runner, run_task: RunTask) -> None:
+        self.store, self._runner, self._run_task = store, runner, run_task
+        self._taking_turns: set[str] = set()
         self.progress: dict[str, float] = {}
         self._running: dict[str, asyncio.Task[None]] = {}
         self._wake, self._stopping = asyncio.Event(), False
 
-    async def add(self, order: Order, upload: Path, digests: Sequence[bytes], owner: str, key: str | None) -> StoredJob:
+    async def add(self, task: Task, upload: Path, digests: Sequence[bytes], owner: str, key: str | None) -> StoredJob:
+        """Return the job that now owns the folder `upload`."""
         most_waiting = self._runner.settings.max_queued_jobs
-        job = await asyncio.to_thread(self.store.add, order, upload, digests, owner, key, most_waiting)
+        job = await asyncio.to_thread(self.store.add, task, upload, digests, owner, key, most_waiting)
         self._wake.set()
         return job
 
     async def remove(self, job_id: str) -> None:
+        """Stop a job, and delete it."""
         if running := self._running.get(job_id):
             running.cancel()
             await asyncio.wait([running])
@@ -47,7 +50,7 @@ class Queue:
             running.cancel()
 
     async def work(self) -> None:
-        """Until `stop`; then the running jobs finish, and the waiting ones stay on disk."""
+        """Run jobs until `stop`; then the running jobs finish, and the waiting ones stay on disk."""
         retention = 3600 * self._runner.settings.retention_hours
         while not self._stopping:
             self._wake.clear()
@@ -61,11 +64,15 @@ class Queue:
         await asyncio.gather(*self._running.values(), return_exceptions=True)
 
     def stop(self) -> None:
+        """Start no more jobs."""
         self._stopping = True
         self._wake.set()
 
     async def _fill(self) -> None:
-        while not self._stopping and len(self._running) < await self._runner.capacity():
+        """A job that takes turns, a piece at a time, gives up its place, so that no small job waits for all of it."""
+        while not self._stopping:
+            if len(self._running) - min(len(self._taking_turns), MOST_TAKING_TURNS) >= await self._runner.capacity():
+                return
             if (job := await asyncio.to_thread(self.store.take_next)) is None:
                 return
             self._running[job.id] = asyncio.create_task(self._run(job.id))
@@ -74,6 +81,7 @@ class Queue:
     def _ended(self, job_id: str, _: object) -> None:
         del self._running[job_id]
         self.progress.pop(job_id, None)
+        self._taking_turns.discard(job_id)
         self._wake.set()
 
     async def _run(self, job_id: str) -> None:
@@ -87,19 +95,19 @@ class Queue:
         log.info("job finished", extra={"job": job_id, "code": getattr(outcome, "code", None)})
 
     async def _outcome(self, job_id: str) -> Written:
-        order, folder = await asyncio.to_thread(self.store.order, job_id), self.store.folder_of(job_id)
+        task, folder = await asyncio.to_thread(self.store.task, job_id), self.store.folder_of(job_id)
+        listener, taking_turns = partial(self.progress.__setitem__, job_id), partial(self._takes_turns, job_id)
         while True:
             try:
-                return await fulfil(self._runner, folder, order, partial(self.progress.__setitem__, job_id))
-            except WorkerDiedError:
-                self.progress.pop(job_id, None)
-                if await self._patiently(partial(self.store.count_death, job_id)) >= MOST_DEATHS:
-                    detail = "This job ended its worker twice, perhaps for lack of memory. Send less at a time."
-                    raise KalmotionError("worker_died", detail) from None
+                return await self._run_task(self._runner, folder, task, listener, taking_turns)
             except KalmotionError as error:
                 if error.code != "scheduler_unreachable":
                     raise
                 await self._pause()
+
+    def _takes_turns(self, job_id: str) -> None:
+        self._taking_turns.add(job_id)
+        self._wake.set()
 
     async def _patiently(self, write: Callable[[], T]) -> T:
         """A full disk must not lose a job that was accepted. What is written here is one small row."""
@@ -119,8 +127,8 @@ class Queue:
 
 
 @asynccontextmanager
-async def working(runner: Runner) -> AsyncIterator[Queue | None]:
-    """None if the default folder cannot be had: a second service on one machine can still answer directly."""
+async def working(runner: Runner, run_task: RunTask) -> AsyncIterator[Queue | None]:
+    """Yield the queue at work, or None if the default folder is taken: a second service can still answer directly."""
     try:
         store = Store(runner.settings.store_folder)
     except KalmotionError as error:
@@ -129,7 +137,7 @@ async def working(runner: Runner) -> AsyncIterator[Queue | None]:
         log.warning("jobs are off until KALMOTION_DATA_DIR is set", extra={"cause": error.detail})
         yield None
         return
-    queue = Queue(store, runner)
+    queue = Queue(store, runner, run_task)
     work = asyncio.create_task(queue.work())
     try:
         yield queue

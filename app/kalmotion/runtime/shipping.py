@@ -24,6 +24,7 @@ class Shipment:
 
 
 def pieces_of(folder: Path, names: Iterable[str]) -> Iterator[Piece]:
+    """Yield these files, a piece at a time."""
     for name in names:
         with (folder / name).open("rb") as file:
             for position in range(0, (folder / name).stat().st_size or 1, PIECE):
@@ -31,8 +32,9 @@ def pieces_of(folder: Path, names: Iterable[str]) -> Iterator[Piece]:
 
 
 def put(folder: Path, piece: Piece) -> None:
+    """Add a piece to its file. A file's pieces come in order."""
     path = folder / piece.name
-    path.parent.mkdir(exist_ok=True)
+    path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("ab" if piece.position else "wb") as file:
         file.write(piece.content)
 
@@ -40,7 +42,7 @@ def put(folder: Path, piece: Piece) -> None:
 def run_there(
     last: list[Piece], function: Callable[..., object], arguments: tuple[object, ...], *earlier: list[Piece]
 ) -> Shipment:
-    """Calls `function` on a folder of the pieces, and packs the files that it adds."""
+    """Return what `function` gives in a folder of the pieces, with the files that it adds."""
     with tempfile.TemporaryDirectory(prefix="kalmotion-") as name:
         folder, pieces = Path(name), [piece for batch in (*earlier, last) for piece in batch]
         for piece in pieces:
@@ -51,9 +53,10 @@ def run_there(
 
 
 def outcome_of(shipment: Shipment | KalmotionError) -> tuple[object, int] | KalmotionError:
-    """And how many pieces there are to fetch."""
+    """Return the outcome, and how many pieces there are to fetch."""
     return shipment if isinstance(shipment, KalmotionError) else (shipment.outcome, len(shipment.pieces))
 
 
 def piece_of(shipment: Shipment, number: int) -> Piece:
+    """Return one piece of what a task wrote."""
     return shipment.pieces[number]

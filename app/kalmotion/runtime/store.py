@@ -13,8 +13,9 @@ import sqlite3
 import threading
 import time
 import zipfile
-from collections.abc import Sequence
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -22,8 +23,7 @@ from typing import Any, Literal
 
 from kalmotion.core.errors import InputError, KalmotionError
 from kalmotion.core.storage import claim_folder, open_database, sync_folder, sync_tree
-from kalmotion.workflows.parts import damaged
-from kalmotion.workflows.steps import RESULT, Order, Written, checksum
+from kalmotion.runtime.tasks import RESULT, Task, Written, checksum, damaged
 
 log = logging.getLogger(__name__)
 
@@ -58,14 +58,13 @@ class StoredJob:
     id: str
     operation: str
     status: Status
-    deaths: int
     created: float
     finished: float | None
     outcome: dict[str, Any]
 
     @classmethod
     def of(cls, row: sqlite3.Row) -> "StoredJob":
-        plain = {name: row[name] for name in ("position", "id", "status", "deaths", "created", "finished")}
+        plain = {name: row[name] for name in ("position", "id", "status", "created", "finished")}
         return cls(
             **plain, operation=json.loads(row["request"])["operation"], outcome=json.loads(row["outcome"] or "{}")
         )
@@ -82,6 +81,8 @@ class Store:
             self._claim.close()
             raise
         self._lock, self._folders = threading.RLock(), folder / "jobs"
+        self._readers: Counter[str] = Counter()
+        self._leaving: set[str] = set()
         self._folders.mkdir(mode=0o700, exist_ok=True)
         self._query("UPDATE jobs SET status = 'queued' WHERE status = 'running'")
         self.scratch = folder / "scratch"
@@ -94,7 +95,8 @@ class Store:
         strays = [found for found in self._folders.glob("[0-9a-f]" * 32) if found.name not in known]
         for stray in strays:
             aside.mkdir(mode=0o700, exist_ok=True)
-            stray.rename(aside / (stray.name + f"-{secrets.token_hex(4)}" * (aside / stray.name).exists()))
+            taken = (aside / stray.name).exists()
+            stray.rename(aside / (f"{stray.name}-{secrets.token_hex(4)}" if taken else stray.name))
         if strays:
             message = "%d job folders are not in jobs.sqlite3, which may have been lost. They were moved to %s"
             log.warning(message, len(strays), aside)
@@ -108,10 +110,10 @@ class Store:
             self._claim.close()
 
     def add(
-        self, order: Order, upload: Path, digests: Sequence[bytes], owner: str, key: str | None, most_waiting: int
+        self, task: Task, upload: Path, digests: Sequence[bytes], owner: str, key: str | None, most_waiting: int
     ) -> StoredJob:
-        """Takes over the folder `upload`, unless the idempotency `key` shows that this request came before."""
-        described = {"operation": order.operation, "fields": order.fields, "inputs": order.inputs}
+        """Return a new job that takes over the folder `upload`, or the one that the idempotency `key` made before."""
+        described = {"operation": task.operation, "fields": task.fields, "inputs": task.inputs}
         request = json.dumps(described, sort_keys=True)
         fingerprint = hashlib.sha256(b"".join([hashlib.sha256(request.encode()).digest(), *digests])).hexdigest()
         if earlier := self._admit(owner, key, fingerprint, most_waiting):
@@ -134,11 +136,14 @@ class Store:
         return StoredJob.of(added)
 
     def find(self, job_id: str, owner: str) -> StoredJob:
+        """Return a job of this owner's; raise if there is none."""
         for row in self._query("SELECT * FROM jobs WHERE id = ? AND owner = ?", job_id, owner):
-            return StoredJob.of(row)
+            if job_id not in self._leaving:
+                return StoredJob.of(row)
         raise InputError("not_found", "There is no such job. It may have been deleted, or be past its retention.")
 
     def page(self, owner: str, status: Status | None, before: int | None, size: int) -> list[StoredJob]:
+        """Return an owner's jobs before a position, newest first."""
         rows = self._query(
             "SELECT * FROM jobs WHERE owner = ? AND status = coalesce(?, status) AND position < ? "
             "ORDER BY position DESC LIMIT ?",
@@ -147,26 +152,25 @@ class Store:
         return [StoredJob.of(row) for row in rows]
 
     def counts(self) -> dict[str, int]:
+        """Return the number of jobs of each status."""
         return {row[0]: row[1] for row in self._query("SELECT status, count(*) FROM jobs GROUP BY status")}
 
     def take_next(self) -> StoredJob | None:
+        """Return the oldest waiting job, which is now running."""
         rows = self._query(
             "UPDATE jobs SET status = 'running' "
             "WHERE position = (SELECT min(position) FROM jobs WHERE status = 'queued') RETURNING *"
         )
         return StoredJob.of(rows[0]) if rows else None
 
-    def order(self, job_id: str) -> Order:
+    def task(self, job_id: str) -> Task:
+        """Return what a job is to do."""
         (row,) = self._query("SELECT request FROM jobs WHERE id = ?", job_id)
         request = json.loads(row[0])
-        return Order(request["operation"], request["fields"], tuple(request["inputs"]), stored=True)
-
-    def count_death(self, job_id: str) -> int:
-        return sum(
-            row[0] for row in self._query("UPDATE jobs SET deaths = deaths + 1 WHERE id = ? RETURNING deaths", job_id)
-        )
+        return Task(request["operation"], request["fields"], tuple(request["inputs"]), stored=True)
 
     def finish(self, job_id: str, outcome: Written | KalmotionError) -> None:
+        """Note a job's result or its error, once its files are on the disk."""
         if isinstance(outcome, Written):
             sync_tree(self.folder_of(job_id))
             status, noted = "succeeded", asdict(outcome)
@@ -179,7 +183,7 @@ class Store:
         return self._folders / job_id
 
     def checked_result(self, job: StoredJob) -> Path:
-        """The path of its result, if that is still what was written."""
+        """Return the path of its result, if that is still what was written."""
         path = self.folder_of(job.id) / RESULT
         if not path.is_file():
             raise damaged()
@@ -195,10 +199,36 @@ class Store:
         return path
 
     def remove(self, job_id: str) -> None:
-        """The files go first: on a full disk, that makes room for the change to the database."""
+        """Delete a job. It is gone at once, and its files go when the last request that reads them has ended."""
+        with self._lock:
+            self._leaving.add(job_id)
+            is_read = job_id in self._readers
+        try:
+            if not is_read:  # the files go first: on a full disk, that makes room for the change to the database
+                self._remove_files(job_id)
+            self._query("DELETE FROM jobs WHERE id = ?", job_id)
+        finally:
+            self._leaving.discard(job_id)
+
+    @contextmanager
+    def reading(self, job_id: str, owner: str) -> Iterator[StoredJob]:
+        """Yield a job, and keep its files in place meanwhile."""
+        with self._lock:
+            job = self.find(job_id, owner)
+            self._readers[job_id] += 1
+        try:
+            yield job
+        finally:
+            with self._lock:
+                self._readers -= Counter([job_id])
+                is_gone = job_id in self._leaving or not self._query("SELECT 1 FROM jobs WHERE id = ?", job_id)
+                is_last = job_id not in self._readers
+            if is_gone and is_last:
+                self._remove_files(job_id)
+
+    def _remove_files(self, job_id: str) -> None:
         with suppress(FileNotFoundError):
             shutil.rmtree(self.folder_of(job_id).rename(self.scratch / job_id), ignore_errors=True)
-        self._query("DELETE FROM jobs WHERE id = ?", job_id)
 
     def remove_finished_before(self, moment: float) -> None:
         for row in self._query("SELECT id FROM jobs WHERE finished < ?", moment):

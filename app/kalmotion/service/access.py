@@ -14,7 +14,7 @@ _bearer = HTTPBearer(auto_error=False, description="Needed once KALMOTION_API_KE
 
 
 async def owner(service: Service, given: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]) -> str:
-    """Whose request this is: the digest of its key, which is all that is ever stored."""
+    """Return whose request this is: the digest of its key, which is all that is ever stored."""
     if not (keys := service.settings.keys):
         return ""
     digest = hashlib.sha256(given.credentials.encode("latin-1") if given else b"").hexdigest()

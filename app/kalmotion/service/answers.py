@@ -9,8 +9,8 @@ from typing import IO, TypeVar
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 
+from kalmotion.runtime.tasks import Written
 from kalmotion.service.uploads import client_gone
-from kalmotion.workflows.steps import Written
 
 T = TypeVar("T")
 PIECE = 1 << 20  # bytes
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 
 async def while_connected(request: Request, work: Coroutine[None, None, T]) -> T:
-    """The result of `work`, which is stopped if the client goes. The request's body must have been read."""
+    """Return the result of `work`, which is stopped if the client goes. The request's body must have been read."""
     working, leaving = asyncio.create_task(work), asyncio.create_task(_disconnection(request))
     try:
         await asyncio.wait([working, leaving], return_when=asyncio.FIRST_COMPLETED)
@@ -34,7 +34,7 @@ async def while_connected(request: Request, work: Coroutine[None, None, T]) -> T
 
 
 def download(path: Path, written: Written) -> Response:
-    """The file is opened now, so its folder may be removed before it has been sent."""
+    """Return the answer that sends a file. It is opened now, so its folder may be removed before it is sent."""
     headers = {"Content-Length": str(written.size)}
     if written.media_type != "application/json":
         headers["Content-Disposition"] = f'attachment; filename="{written.name}"'

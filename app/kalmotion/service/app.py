@@ -16,7 +16,6 @@ from kalmotion import __version__
 from kalmotion.core.errors import KalmotionError, Value
 from kalmotion.instruments.catalogue import load_catalogue
 from kalmotion.runtime.queue import working
-from kalmotion.runtime.runner import started
 from kalmotion.service import access, instruments, operations
 from kalmotion.service.compression import Compression
 from kalmotion.service.jobs import records, review
@@ -29,6 +28,7 @@ from kalmotion.service.problems import documented, handle_errors
 from kalmotion.service.state import Running, Service
 from kalmotion.service.web import routes as web
 from kalmotion.settings import Settings
+from kalmotion.workflows.dispatch import run_task, started
 
 DESCRIPTION = """Send raw accelerograph records; get Kalman-estimated ground motion with error bands and spectra.
 
@@ -43,6 +43,7 @@ class Health(Value):
 
 
 def create_app(running: Running) -> FastAPI:
+    """Return the application, with its routes and middleware."""
     app = FastAPI(title="kalmotion", version=__version__, description=DESCRIPTION, docs_url=None, redoc_url=None)
     app.state.running, metrics = running, Metrics()
     _wrap(app, running.settings, metrics)
@@ -85,7 +86,7 @@ def _wrap(app: FastAPI, settings: Settings, metrics: Metrics) -> None:
 
 
 def serve(settings: Settings, host: str, port: int) -> None:
-    """Until SIGTERM or Ctrl-C; then requests and running jobs finish first."""
+    """Serve until SIGTERM or Ctrl-C; then requests and running jobs finish first."""
     load_catalogue(settings.instruments_dir)  # a wrong instrument file should stop the start, not the first request
     log_as_json()
     with _bound(host, port) as listener:
@@ -96,13 +97,14 @@ def serve(settings: Settings, host: str, port: int) -> None:
 
 
 def warn_if_open(settings: Settings, address: str) -> None:
+    """Log a warning if anyone on the network may use the service."""
     if not settings.keys and not ipaddress.ip_address(address).is_loopback:
         log.warning("serving beyond loopback without keys, to anyone who can connect: set KALMOTION_API_KEYS")
 
 
 async def _serve(settings: Settings, listener: socket.socket) -> None:
     log.info("warming the workers; the first start compiles the kernels, which takes about half a minute")
-    async with started(settings) as runner, working(runner) as queue:
+    async with started(settings) as runner, working(runner, run_task) as queue:
         running = Running(runner, queue)
         app = create_app(running)
         config = uvicorn.Config(

@@ -8,7 +8,7 @@ from kalmotion.core.errors import Value
 def form_schema(
     options: type[Value], files: str, setup: type[Value] | None = None, *, files_needed: bool = True
 ) -> dict[str, Any]:
-    """The request body of a route that takes `files` and `options`."""
+    """Return the request body of a route that takes `files` and `options`."""
     properties: dict[str, Any] = {
         "files": {"type": "array", "minItems": 1, "items": {"type": "string", "format": "binary"}, "description": files}
     }
@@ -17,12 +17,14 @@ def form_schema(
         if plain.get("type") == "array":
             plain = {"type": "string", "description": plain["description"]}
         properties[name] = field.get("anyOf", [{}])[0] | plain
+    required = ["files"] if files_needed else []
     if setup:
+        required.append("setup")
         about = f"JSON or TOML, as text or as a file, with the keys {', '.join(setup.model_fields)}."
         properties["setup"] = {"type": "string", "description": about}
     schema = {
         "type": "object",
-        "required": ["files"] * files_needed + ["setup"] * bool(setup),
+        "required": required,
         "properties": properties,
         "additionalProperties": False,
     }

@@ -2,18 +2,12 @@
 
 import json
 import logging
-import re
-import traceback
 from contextvars import ContextVar
 from datetime import UTC, datetime
-
-from kalmotion.core.errors import KalmotionError
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "color_message"}
-
-log = logging.getLogger(__name__)
 
 
 class JsonFormatter(logging.Formatter):
@@ -39,17 +33,8 @@ class TerminalFormatter(JsonFormatter):
 
 
 def log_as_json() -> None:
+    """Send every log and warning to stderr in this form."""
     handler = logging.StreamHandler()
     handler.setFormatter(TerminalFormatter() if handler.stream.isatty() else JsonFormatter())
     logging.basicConfig(level=logging.INFO, handlers=[handler], force=True)
     logging.captureWarnings(True)
-
-
-def unexpected(error: BaseException) -> KalmotionError:
-    """Log the kind of a fault and the line of ours where it arose; give what the user is told."""
-    frames = "".join([*traceback.format_tb(error.__traceback__), str(error.__cause__)])  # a worker's come as the cause
-    places = re.findall(r'File ".*?kalmotion[/\\]([\w/\\]+\.py)", line (\d+)', frames)
-    log.error(
-        "internal error", extra={"cause": type(error).__name__, "place": ":".join(places[-1]) if places else None}
-    )
-    return KalmotionError("internal_error", "kalmotion failed. Please report it, with the files that you sent.")

@@ -1,4 +1,4 @@
-"""What HTTP expects of every route, and the framework leaves undone."""
+"""Middleware for what HTTP expects of every route, and the framework leaves undone."""
 
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send

@@ -12,12 +12,13 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from kalmotion.core.errors import KalmotionError
 from kalmotion.core.storage import is_out_of_room
-from kalmotion.service.logs import request_id, unexpected
+from kalmotion.runtime.faults import unexpected
+from kalmotion.service.logs import request_id
 from kalmotion.service.problems import CLIENT_GONE, problem_for
 from kalmotion.service.state import Running
 
 _SAFE_ID = re.compile(r"[\w.-]{1,64}", re.ASCII)
-_METHODS = ("GET", "POST", "DELETE", "HEAD")
+_METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE", "HEAD")
 _SECONDS = (0.01, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600)
 
 log = logging.getLogger(__name__)
@@ -37,12 +38,13 @@ class Metrics:
         self._replaced = Gauge("kalmotion_workers_replaced", "After a death, time-out or cancel.", registry=registry)
 
     def report(self, service: Running) -> bytes:
+        """Return the metrics as Prometheus reads them."""
         counts = service.queue.store.counts() if service.queue else {}
         for status in ("queued", "running", "succeeded", "failed"):
             self._jobs.labels(status).set(counts.get(status, 0))
         self._in_line.set(service.direct_requests)
-        self._idle.set(service.runner.local.idle)
-        self._replaced.set(service.runner.local.replaced)
+        self._idle.set(service.runner.pool.idle)
+        self._replaced.set(service.runner.pool.replaced)
         return generate_latest(self._registry)
 
 

@@ -11,6 +11,7 @@ from kalmotion.core.errors import InputError
 from kalmotion.instruments.instrument import flat_instrument
 from kalmotion.options import CorrectionOptions, EventOptions, IdentificationOptions
 from kalmotion.results.correction import CorrectionResult
+from kalmotion.runtime.tasks import RESULT, Task
 from kalmotion.service.access import Owner
 from kalmotion.service.answers import download, while_connected
 from kalmotion.service.forms import form_schema
@@ -20,10 +21,8 @@ from kalmotion.service.prefer import wants_async
 from kalmotion.service.problems import documented
 from kalmotion.service.state import Service
 from kalmotion.service.uploads import receive_form
-from kalmotion.workflows.dispatch import fulfil
+from kalmotion.workflows.dispatch import check_task, run_task
 from kalmotion.workflows.identify.kinds import STRUCTURES, Identification, calibration_of
-from kalmotion.workflows.steps import RESULT, Order
-from kalmotion.workflows.tasks import check_task
 
 router = APIRouter(prefix="/v1")
 log = logging.getLogger(__name__)
@@ -60,23 +59,24 @@ class Submission:
     idempotency_key: Annotated[str | None, Header(max_length=200, description="A repeat gets the same job.")] = None
 
     async def answer(self, operation: str) -> Response:
+        """Return the result of the operation, or the job that will give it."""
         service, as_job = self.service, wants_async(self.prefer or [])
         service.jobs() if as_job else service.check_line()  # refused before the upload, if it will be
         async with service.scratch() as folder:
             form = await receive_form(self.request, folder, service.settings, service.stopping)
-            order = Order(operation, form.fields, tuple(form.names), stored=as_job)
-            if not order.inputs and operation != "events":
+            task = Task(operation, form.fields, tuple(form.names), stored=as_job)
+            if not task.inputs and operation != "events":
                 raise InputError("no_files", "No file was sent. Put each in the field `files`: curl -F files=@a.mseed.")
-            check_task(order.task(folder), service.settings)
+            check_task(task, service.settings)
             if as_job:
-                return await self._accepted(order, folder, form.digests)
+                return await self._accepted(task, folder, form.digests)
             with service.place_in_line():
-                written = await while_connected(self.request, fulfil(service.runner, folder, order))
+                written = await while_connected(self.request, run_task(service.runner, folder, task))
             return download(folder / RESULT, written)
 
-    async def _accepted(self, order: Order, folder: Path, digests: list[bytes]) -> Response:
+    async def _accepted(self, task: Task, folder: Path, digests: list[bytes]) -> Response:
         queue = self.service.jobs()
-        job = await queue.add(order, folder, digests, self.owner, self.idempotency_key or None)
+        job = await queue.add(task, folder, digests, self.owner, self.idempotency_key or None)
         log.info("job accepted", extra={"job": job.id})
         headers = {"Location": f"/v1/jobs/{job.id}", "Preference-Applied": "respond-async"}
         return Response(Job.of(job, queue).model_dump_json(), 202, headers, "application/json")

@@ -29,6 +29,7 @@ class OwnSiteOnly:
 
 
 def objection(method: str, headers: Headers, settings: Settings) -> str | None:
+    """Return why this request is refused, or None if it is served."""
     if settings.keys or not _is_from_browser(headers):
         return None
     host, origin, site = (headers.get(name, "").lower() for name in ("host", "origin", "sec-fetch-site"))

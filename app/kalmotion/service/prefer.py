@@ -7,6 +7,6 @@ _QUOTED = re.compile(r'"(?:[^"\\]|\\.)*"?')  # a value, in which a comma separat
 
 
 def wants_async(headers: Sequence[str]) -> bool:
-    """Whether any Prefer line names respond-async, which is not the same as mentioning it in a value or parameter."""
+    """Return whether a Prefer line names respond-async. To mention it in a value or a parameter is not enough."""
     preferences = (part for header in headers for part in _QUOTED.sub('""', header).split(","))
     return any(re.split("[;=]", preference)[0].strip().lower() == "respond-async" for preference in preferences)

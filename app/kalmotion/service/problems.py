@@ -32,6 +32,7 @@ _STATUS = {
     **dict.fromkeys(("source_failed", "source_refused", "source_denied", "source_limit"), 502),
     "worker_died": 503,
     "worker_outdated": 503,
+    "no_workers": 503,
     "scheduler_unreachable": 503,
     "store_unusable": 503,
     "disk_full": 507,
@@ -55,19 +56,20 @@ class Problem(Value):
 
 
 def documented(descriptions: Mapping[int, str]) -> dict[int | str, dict[str, Any]]:
-    """OpenAPI's entries for the errors of a route."""
+    """Return OpenAPI's entries for the errors of a route."""
     content = {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}
     return {status: {"description": text, "content": content} for status, text in descriptions.items()}
 
 
 def problem(status: int, code: str, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+    """Return an answer in problem+json."""
     title = "Client Closed Request" if status == CLIENT_GONE else HTTPStatus(status).phrase
     body = Problem(title=title, status=status, code=code, detail=detail)
     return Response(body.model_dump_json(), status, headers, MEDIA_TYPE)
 
 
 def problem_for(error: KalmotionError) -> Response:
-    """Any other code is about the input."""
+    """Return the answer for an error. A code without a status of its own is about the input."""
     status = _STATUS.get(error.code, 422)
     return problem(status, error.code, error.detail, _HEADERS.get(status))
 
@@ -83,6 +85,8 @@ def _allowed(request: Request) -> str:
 
 
 def handle_errors(app: FastAPI) -> None:
+    """Make the application answer every error as a problem."""
+
     @app.exception_handler(KalmotionError)
     async def known(_: Request, error: KalmotionError) -> Response:
         return problem_for(error)

@@ -24,13 +24,14 @@ class Running:
         self.examples: dict[str, Case] = {}
 
     def jobs(self) -> Queue:
+        """Return the queue of jobs; raise if the service has none."""
         if self.queue is None:
             raise KalmotionError("store_unusable", "This service has no job store. Start it with KALMOTION_DATA_DIR.")
         return self.queue
 
     @asynccontextmanager
     async def scratch(self) -> AsyncIterator[Path]:
-        """A folder for one request, on the store's disk if there is one: the system's own may be in memory."""
+        """Yield a folder for a request, on the store's disk if there is one: the system's own may be in memory."""
         folder = Path(tempfile.mkdtemp(prefix="kalmotion-", dir=self.queue.store.scratch if self.queue else None))
         try:
             yield folder
@@ -38,6 +39,7 @@ class Running:
             await asyncio.shield(asyncio.to_thread(shutil.rmtree, folder, ignore_errors=True))
 
     def check_line(self) -> None:
+        """Refuse a request if too many wait."""
         if self.direct_requests >= self.settings.max_waiting:
             detail = (
                 f"{self.direct_requests} requests are in line, which is KALMOTION_MAX_WAITING. "
@@ -47,7 +49,7 @@ class Running:
 
     @contextmanager
     def place_in_line(self) -> Iterator[None]:
-        """Taken once the body has come, so that a stalled upload holds none."""
+        """Hold a place in line. It is taken once the body has come, so that a stalled upload holds none."""
         self.check_line()
         self.direct_requests += 1
         try:

@@ -33,6 +33,7 @@ class Form:
 
 
 async def receive_form(request: Request, folder: Path, settings: Settings, stopping: Callable[[], bool]) -> Form:
+    """Return a form's fields, once its files are in `folder`."""
     if request.query_params:
         name = shorten(next(iter(request.query_params)))
         raise InputError("unknown_option", f"{name!r} is in the URL. Send options as form fields: curl -F name=value.")
@@ -57,10 +58,12 @@ async def receive_form(request: Request, folder: Path, settings: Settings, stopp
 
 
 def too_large(settings: Settings) -> InputError:
+    """Return the error for a request past the limit."""
     return settings.past("max_request_bytes", "The request holds too many bytes", "Send fewer files at a time")
 
 
 def client_gone() -> KalmotionError:
+    """Return the error for a client that has left."""
     return KalmotionError("client_gone", "The connection was closed before the answer. Send the request again.")
 
 

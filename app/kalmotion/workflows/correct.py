@@ -1,92 +1,120 @@
-"""Correcting records."""
+"""Correcting records: the path that every door takes.
+
+index the files -> plan the records -> for each: read, cut, correct, measure -> result
+"""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from kalmotion.core import progress
 from kalmotion.core.errors import InputError, Skipped, shorten
 from kalmotion.correction.pipeline import correct_record
+from kalmotion.domain.place import Origin
 from kalmotion.domain.record import Record
-from kalmotion.earthquake.placing import narrow_to_event, placed_and_cut, with_common_event
-from kalmotion.io.contents import ReadContext, Upload
-from kalmotion.io.intake import Intake
+from kalmotion.earthquake.distances import distances
+from kalmotion.earthquake.windows import cut_to_event, request_window
+from kalmotion.io.index import Entry
 from kalmotion.io.parsing import InputFile
-from kalmotion.io.reading import Reading
+from kalmotion.io.planning import Planner, RecordPlan
+from kalmotion.io.reader import Reader
+from kalmotion.io.records import Recording, read_record, sole_earthquake
 from kalmotion.options import CorrectionOptions
 from kalmotion.results.correction import CorrectionResult, RecordResult
 from kalmotion.settings import Settings
 from kalmotion.workflows.inputs import provenance
 from kalmotion.workflows.measuring import measure_record
 
+SAMPLE_COST = 210  # bytes of memory for each sample of a record, measured by benchmarks/memory.py
 MOST_REASONS = 5
-HARMLESS = ("not_a_channel", "superseded")  # these are never why nothing is left
+HARMLESS = ("not_a_channel", "superseded", "gnss_unused")  # these are never why nothing is left
+# Without the instrument or the origin that was meant, a request's other files would be corrected wrongly.
+FATAL = ("invalid_instrument", "invalid_origin")
 
 
-def correct_records(
-    sources: Sequence[InputFile], options: CorrectionOptions, settings: Settings, stored: Sequence[Upload] = ()
+@dataclass(frozen=True)
+class Prepared:
+    """A correction whose files are parsed, and of which no record has been read."""
+
+    head: CorrectionResult  # the result without records, and with what has been left out so far
+    recordings: list[Recording]
+    options: CorrectionOptions
+
+    def records(self) -> Iterator[Record | Skipped]:
+        """Yield one record at a time, each after those of its channels that cannot be used."""
+        for recording in self.recordings:
+            yield from read_record(recording, self.options)
+
+
+def correct_files(sources: Sequence[InputFile], options: CorrectionOptions, settings: Settings) -> CorrectionResult:
+    """Return the correction of a request's files, made in this process."""
+    prepared = prepare_uploads(sources, options, settings)
+    return unless_empty(correct_in_turn(prepared.head, prepared.records(), options))
+
+
+def prepare_uploads(
+    sources: Sequence[InputFile], options: CorrectionOptions, settings: Settings, scratch: Path | None = None
+) -> Prepared:
+    """Return a request's files, indexed and planned. Samples that wait their turn may spill into `scratch`."""
+    check_periods(options, settings)
+    reader = Reader(settings, options.sampling_rate, gnss=True, scratch=scratch)
+    index = reader.index_uploads(sources)
+    planned = list(Planner(index, options, settings).plans())
+    for entry in planned:
+        if isinstance(entry, Entry) and entry.name in FATAL and not entry.root:
+            raise InputError(entry.name, entry.detail)
+    return _prepared(planned, [*index.select("origin"), *index.select("rupture")], reader, sources, options)
+
+
+def prepare_indexed(plan: RecordPlan, options: CorrectionOptions, settings: Settings) -> Prepared:
+    """Return one record of a tree on disk, which has been indexed and planned already."""
+    return _prepared([plan], plan.companions, Reader(settings, options.sampling_rate, gnss=True), (), options)
+
+
+def correct_in_turn(
+    head: CorrectionResult, records: Iterable[Record | Skipped], options: CorrectionOptions
 ) -> CorrectionResult:
-    result = correct_what_can_be(sources, options, settings, stored)
+    """Return `head` with each of the records corrected, one after another."""
+    results, skipped = [], []
+    for record in records:
+        if isinstance(record, Skipped):
+            skipped.append(record)
+            continue
+        found, left_out = correct_one(record, options)
+        skipped += left_out
+        if found:
+            results.append(found if options.series else found.without_series())
+    return completed(head, skipped, [each.event for each in results]).model_copy(update={"records": tuple(results)})
+
+
+def correct_one(record: Record, options: CorrectionOptions) -> tuple[RecordResult | None, Sequence[Skipped]]:
+    """Return a record's result if any channel could be corrected, and the channels that could not."""
+    if record.origin and record.station:
+        record = replace(record, distances=distances(record.origin, record.station, record.rupture))
+    record = cut_to_event(record, record.distances.epicentral if record.distances else None)
+    with progress.part(0, 0.75):  # the measures take the rest
+        corrected = correct_record(record, options)
+    result = measure_record(corrected.record, corrected.motions, options) if corrected.motions else None
+    return result, corrected.skipped
+
+
+def completed(head: CorrectionResult, skipped: Iterable[Skipped], events: Iterable[Origin | None]) -> CorrectionResult:
+    """Return `head` with what else was skipped. Without an origin, it gets the one that the headers agree on."""
+    named = [event for event in events if event]
+    agreed = named[0] if named and all(event.is_like(named[0]) for event in named) else None
+    return head.model_copy(update={"skipped": (*head.skipped, *skipped), "event": head.event or agreed})
+
+
+def unless_empty(result: CorrectionResult) -> CorrectionResult:
+    """Return `result`; raise with the reasons if it has no record."""
     if not result.records:
         raise nothing_usable(result.skipped)
     return result
 
 
-def correct_what_can_be(
-    sources: Sequence[InputFile],
-    options: CorrectionOptions,
-    settings: Settings,
-    stored: Sequence[Upload] = (),
-    sensor: str | None = None,
-    span: tuple[float, float] | None = None,
-) -> CorrectionResult:
-    reading = start_reading(sources, options, settings, stored, sensor)
-    if span:
-        reading.occasions = [inside for each in reading.occasions if (inside := each.within(*span)).stretches]
-    records: list[RecordResult] = []
-    for at, record in enumerate(reading.records()):
-        with progress.part(at / len(reading.occasions), (at + 1) / len(reading.occasions)):
-            if found := correct_one(record, options, reading.skipped):
-                records.append(found if options.series else found.without_series())
-    head = with_common_event(head_of(sources, reading, options), (record.event for record in records))
-    return head.model_copy(update={"records": tuple(records)})
-
-
-def start_reading(
-    sources: Sequence[InputFile],
-    options: CorrectionOptions,
-    settings: Settings,
-    stored: Sequence[Upload] = (),
-    sensor: str | None = None,
-    scratch: Path | None = None,
-) -> Reading:
-    """`stored` are the operator's files, if they were looked up already. `sensor` picks one."""
-    if len(options.periods) > settings.max_periods:
-        raise settings.past("max_periods", f"{len(options.periods):,} periods were asked for", "Ask for fewer")
-    context = ReadContext(settings, options.sampling_rate, gnss=True, scratch=scratch)
-    reading = Reading(Intake.of(sources, context, options.instrument, stored, sensor), options, settings)
-    if reading.origin and reading.to_be_cut:
-        narrow_to_event(reading, reading.origin)
-    return reading
-
-
-def head_of(sources: Sequence[InputFile], reading: Reading, options: CorrectionOptions) -> CorrectionResult:
-    """The result without its records, once they have all been read."""
-    inputs = provenance([*sources, *reading.stored], options)
-    fault = reading.rupture and reading.rupture.segments
-    return CorrectionResult(
-        records=(), skipped=tuple(reading.skipped), provenance=inputs, event=reading.origin, rupture=fault
-    )
-
-
-def correct_one(record: Record, options: CorrectionOptions, skipped: list[Skipped]) -> RecordResult | None:
-    with progress.part(0, 0.75):  # the measures take the rest
-        corrected = correct_record(placed_and_cut(record), options)
-    skipped.extend(corrected.skipped)
-    return measure_record(corrected.record, corrected.motions, options) if corrected.motions else None
-
-
 def nothing_usable(skipped: Sequence[Skipped]) -> InputError:
+    """Return the error that says why no record is left."""
     if not skipped:
         return InputError(
             "no_waveform", "The files hold no waveform. Add the record itself, such as its MiniSEED file."
@@ -98,3 +126,50 @@ def nothing_usable(skipped: Sequence[Skipped]) -> InputError:
     reasons = [f"{shorten(', '.join(names), 200)}: {message}" for message, names in sources.items()]
     more = [f"{len(reasons) - MOST_REASONS} more reasons are left out."] if len(reasons) > MOST_REASONS else []
     return InputError(skipped[0].code, " ".join(reasons[:MOST_REASONS] + more))
+
+
+def check_periods(options: CorrectionOptions, settings: Settings) -> None:
+    """Refuse more periods than the settings allow."""
+    if len(options.periods) > settings.max_periods:
+        raise settings.past("max_periods", f"{len(options.periods):,} periods were asked for", "Ask for fewer")
+
+
+def _prepared(
+    planned: Sequence[RecordPlan | Entry],
+    earthquake: Sequence[Entry],
+    reader: Reader,
+    sources: Sequence[InputFile],
+    options: CorrectionOptions,
+) -> Prepared:
+    recordings, skipped = [], []
+    for plan in planned:
+        if isinstance(plan, Entry):
+            skipped.append(plan.skipped)
+            continue
+        recording = Recording.of(plan, reader)
+        try:
+            recording = _narrowed(recording) if options.start is None and options.end is None else recording
+        except InputError as error:
+            skipped.append(plan.group.left_out(error).skipped)
+            continue
+        what, remedy = f"Correcting {plan.group.first.sensor}", "Choose less with `start` and `end`"
+        reader.settings.check_memory(SAMPLE_COST * recording.group.samples, what, remedy)
+        recordings.append(recording)
+    origin, rupture = sole_earthquake(earthquake, reader)
+    head = CorrectionResult(
+        records=(),
+        skipped=tuple(skipped),
+        provenance=provenance(sources, reader, options, options.instrument),
+        event=origin,
+        rupture=rupture and rupture.segments,
+    )
+    return Prepared(head, recordings, options)
+
+
+def _narrowed(recording: Recording) -> Recording:
+    """Before any sample is loaded, so that an archive's day files cost only the minutes that matter."""
+    if (origin := recording.origin) is None:
+        return recording
+    station = recording.station
+    start, end = request_window(origin, distances(origin, station).epicentral if station else None)
+    return replace(recording, group=recording.group.during_earthquake(start.timestamp(), end.timestamp()))

@@ -1,115 +1,119 @@
-"""Taking a request through its steps, with its records spread over all the workers."""
+"""Taking a task through its steps, with its records spread over all the workers."""
 
 import asyncio
-import logging
 import shutil
-from dataclasses import replace
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import asynccontextmanager
 from pathlib import Path
 
-from kalmotion.core.errors import KalmotionError, LimitError, Skipped
+from kalmotion.core.errors import InputError, KalmotionError, Skipped
 from kalmotion.core.progress import Listener
 from kalmotion.core.storage import disk_full, is_out_of_room
-from kalmotion.io.contents import Upload
-from kalmotion.runtime.pool import WorkerDiedError
-from kalmotion.runtime.runner import Runner
+from kalmotion.io.sources.source import Source
+from kalmotion.options import CorrectionOptions, EventOptions, parse_options
+from kalmotion.runtime.runner import Runner, start_runner
+from kalmotion.runtime.tasks import Task, Written
+from kalmotion.settings import Settings
 from kalmotion.workflows import steps
 from kalmotion.workflows.earthquake.collecting import collect, while_correcting
-from kalmotion.workflows.steps import Order, Plan, Written
-from kalmotion.workflows.tasks import self_contained
+from kalmotion.workflows.warm_up import warm_up
 
 READING, ASSEMBLING = 0.05, 0.05  # shares of the progress
-OF_ONE_RECORD = ("worker_died", "time_limit")  # faults that need not cost the other records
-
-log = logging.getLogger(__name__)
 
 
-async def fulfil(
-    runner: Runner, folder: Path, order: Order, listener: Listener | None = None, lacking: tuple[Skipped, ...] = ()
+@asynccontextmanager
+async def started(settings: Settings) -> AsyncIterator[Runner]:
+    """Yield a runner whose workers have loaded the kernels."""
+    async with start_runner(settings, warm_up) as runner:
+        yield runner
+
+
+def check_task(task: Task, settings: Settings) -> None:
+    """Refuse what can be refused without reading the files."""
+    if task.operation == "corrections":
+        parse_options(CorrectionOptions, task.fields)
+    elif task.operation == "events":
+        if not parse_options(EventOptions, task.fields).event_id and not task.inputs:
+            raise InputError("no_files", "No earthquake was named. Put its origin in `files`, or give `event_id`.")
+        Source.of(settings)
+    else:
+        kind, options = steps.identification_of(task, settings)
+        kind.checked(task.fields.get("setup"), options)
+
+
+async def run_task(
+    runner: Runner,
+    folder: Path,
+    task: Task,
+    listener: Listener = lambda _: None,
+    taking_turns: Callable[[], None] = lambda: None,
+    lacking: Sequence[Skipped] = (),
 ) -> Written:
-    """Leaves the file `result` in `folder`. Cancelling this stops the work. A failure leaves only the inputs.
+    """Return the file `result` that was left in `folder`. Cancelling stops the work. A failure leaves only the inputs.
 
-    `lacking` is what could not be fetched for a correction, and joins what it skips.
+    `taking_turns` is called once the task no longer holds a worker for long. `lacking` joins what a correction skips.
     """
     try:
-        if order.operation == "events":
-            correction, found = await collect(runner, folder, order, listener or (lambda _: None))
-            return await _correct(runner, folder, correction, while_correcting(listener), found.lacking)
-        if order.operation == "corrections":
-            return await _correct(runner, folder, order, listener or (lambda _: None), lacking)
-        of_operator: tuple[Upload, ...] = ()
-        if runner.cluster and (runner.settings.metadata_dir or runner.settings.instruments_dir):
-            of_operator = (await runner.local.run(self_contained, order.task(folder), runner.for_workers)).stored
-        arguments = order, runner.for_computing, of_operator
-        return await runner.run_in(folder, order.files, steps.identify, *arguments, listener=listener)
+        if task.operation == "events":
+            taking_turns()
+            correction, fetched = await collect(runner, folder, task, listener)
+            return await _correct(runner, folder, correction, while_correcting(listener), taking_turns, fetched.skipped)
+        if task.operation == "corrections":
+            return await _correct(runner, folder, task, listener, taking_turns, lacking)
+        return await _identify(runner, folder, task, listener)
     except Exception as error:
-        await asyncio.to_thread(_clear, folder, order)
+        await asyncio.to_thread(_clear, folder, task)
         if is_out_of_room(error):
             raise disk_full("The result does not fit on the service's disk") from error
         raise
 
 
 async def _correct(
-    runner: Runner, folder: Path, order: Order, listener: Listener, lacking: tuple[Skipped, ...]
+    runner: Runner,
+    folder: Path,
+    task: Task,
+    listener: Listener,
+    taking_turns: Callable[[], None],
+    lacking: Sequence[Skipped],
 ) -> Written:
-    here = runner.cluster is None and not lacking
-    planned = await runner.local.run(steps.plan, folder, order, runner.for_workers, here, listener=listener)
-    if isinstance(planned, Written):
-        return planned
-    planned = replace(planned, head=planned.head.model_copy(update={"skipped": planned.head.skipped + lacking}))
-    failures = await _correct_each(runner, folder, order, planned, listener)
-    return await runner.local.run(steps.assemble, folder, order, planned, failures)
-
-
-async def _correct_each(
-    runner: Runner, folder: Path, order: Order, plan: Plan, listener: Listener
-) -> dict[int, Skipped]:
-    """No more records are under way than there are workers, so other requests get their turn between them."""
-    shares, numbers = [0.0] * len(plan.ids), iter(range(len(plan.ids)))
+    arguments = folder, task, runner.for_workers, lacking, runner.cluster is None
+    waiting = await runner.run_here(steps.read, *arguments, listener=listener)
+    if isinstance(waiting, Written):
+        return waiting
+    taking_turns()
+    shares = [0.0] * len(waiting.ids)
     failures: dict[int, Skipped] = {}
 
     def note(number: int, share: float) -> None:
         shares[number] = share
         listener(READING + (1 - READING - ASSEMBLING) * sum(shares) / len(shares))
 
-    async def take_turns() -> None:
-        for number in numbers:
-            try:
-                await _correct_record(runner, folder, order, number, lambda share, at=number: note(at, share))  # type: ignore[misc]
-            except Exception as error:
-                if len(plan.ids) == 1 or (fault := _own_fault(error)) is None:
-                    raise
-                failures[number] = Skipped(source=plan.ids[number], code=fault.code, message=fault.detail)
-            (folder / steps.waiting(number)).unlink()
-            note(number, 1.0)
+    async def correct(number: int) -> None:
+        needed = [steps.record_file(number)]
+        await runner.run_in(folder, needed, steps.correct, task, number, listener=lambda share: note(number, share))
 
-    try:
-        async with asyncio.TaskGroup() as group:
-            for _ in range(min(len(plan.ids), await runner.capacity())):
-                group.create_task(take_turns())
-    except ExceptionGroup as errors:
-        raise errors.exceptions[0] from errors.exceptions[0].__cause__
-    return failures
+    def done(number: int, fault: KalmotionError | None) -> None:
+        if fault:
+            failures[number] = Skipped.because(waiting.ids[number], fault)
+        (folder / steps.record_file(number)).unlink()
+        note(number, 1.0)
+
+    await runner.each(range(len(shares)), correct, done)
+    return await runner.run_here(steps.assemble, folder, task, waiting, failures)
 
 
-async def _correct_record(runner: Runner, folder: Path, order: Order, number: int, listener: Listener) -> None:
-    """A worker may die for a reason that is not this record's."""
-    try:
-        await runner.run_in(folder, [steps.waiting(number)], steps.correct, order, number, listener=listener)
-    except WorkerDiedError:
-        await runner.run_in(folder, [steps.waiting(number)], steps.correct, order, number, listener=listener)
+async def _identify(runner: Runner, folder: Path, task: Task, listener: Listener) -> Written:
+    settings, carried = runner.for_workers, []
+    if runner.cluster and (settings.metadata_dir or settings.instruments_dir):  # its workers cannot see them
+        carried = await runner.run_here(steps.carry_operators_files, folder, task, settings)
+    arguments = task, settings, runner.cluster is not None
+    return await runner.run_in(folder, [*task.files, *carried], steps.identify, *arguments, listener=listener)
 
 
-def _own_fault(error: Exception) -> KalmotionError | None:
-    """What to say of a record that failed; None if the other records would fail too."""
-    if isinstance(error, KalmotionError):
-        return error if error.code in OF_ONE_RECORD or isinstance(error, LimitError) else None
-    if isinstance(error, OSError):
-        return None
-    log.error("internal error in one record", extra={"cause": type(error).__name__})
-    return KalmotionError("internal_error", "kalmotion failed on this record. Please report it, with its files.")
-
-
-def _clear(folder: Path, order: Order) -> None:
-    inputs = set(order.files)
+def _clear(folder: Path, task: Task) -> None:
+    inputs = set(task.files)
     for path in [path for path in folder.glob("*") if path.name not in inputs]:
-        shutil.rmtree(path, ignore_errors=True) if path.is_dir() else path.unlink(missing_ok=True)
+        if path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+        else:
+            path.unlink(missing_ok=True)

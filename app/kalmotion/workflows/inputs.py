@@ -10,16 +10,20 @@ import obspy
 
 from kalmotion import __version__
 from kalmotion.core.errors import InputError, Value
+from kalmotion.instruments.catalogue import definition_files, read_definition
 from kalmotion.io.contents import Saved, Upload
 from kalmotion.io.formats.inventory import epochs
 from kalmotion.io.formats.stream import ObspyObject
 from kalmotion.io.parsing import InputFile
+from kalmotion.io.reader import Reader
+from kalmotion.io.tree import read_upload
 from kalmotion.results.base import Input, Provenance
 
 Given: TypeAlias = str | os.PathLike[str] | bytes | Upload | ObspyObject
 
 
 def sources_from(given: Iterable[Given | Iterable[Given]]) -> list[InputFile]:
+    """Return paths, bytes and ObsPy's objects as one flat list, with each path read."""
     sources: list[InputFile] = []
     for item in given:
         if isinstance(item, str | os.PathLike):
@@ -36,17 +40,24 @@ def sources_from(given: Iterable[Given | Iterable[Given]]) -> list[InputFile]:
     return sources
 
 
-def read_upload(path: Path) -> Upload:
-    try:
-        return Upload(os.fsencode(path.name).decode(errors="replace"), path.read_bytes())
-    except IsADirectoryError as error:
-        raise InputError("unreadable_file", f"{path} is a folder. Name the files in it, as in {path / '*'}.") from error
-    except OSError as error:
-        raise InputError("unreadable_file", f"Cannot open {path}: {error.strerror}. Check the path.") from error
+def provenance(
+    sources: Sequence[InputFile], reader: Reader, options: Value, instrument_id: str | None = None
+) -> Provenance:
+    """Return the version, the options, and the checksum of each file that was sent or was read from a folder."""
+    definition = instrument_id and instrument_file(reader.settings.instruments_dir, instrument_id)
+    inputs = [_fingerprint(source) for source in ([*sources, definition] if definition else sources)]
+    inputs += (Input(name=name, sha256=sha256) for name, sha256 in reader.read_from_disk)
+    return Provenance(version=__version__, options=options.model_dump(), inputs=tuple(inputs))
 
 
-def provenance(sources: Sequence[InputFile], options: Value) -> Provenance:
-    return Provenance(version=__version__, options=options.model_dump(), inputs=tuple(map(_fingerprint, sources)))
+def instrument_file(folder: Path | None, instrument_id: str) -> Upload | None:
+    """Return the file in the operator's folder that defines an instrument, if one does."""
+    paths = definition_files(folder) if folder and folder.is_dir() else ()
+    return next((file for file in map(read_upload, paths) if _defines(file, instrument_id)), None)
+
+
+def _defines(file: Upload, instrument_id: str) -> bool:
+    return read_definition(file.name, file.content).id == instrument_id
 
 
 def _fingerprint(source: InputFile) -> Input:

@@ -15,10 +15,12 @@ from kalmotion.results.instrument import (
 
 
 def summary_of(instrument: Instrument) -> InstrumentSummary:
+    """Return an instrument as a list shows it."""
     return InstrumentSummary(**{name: getattr(instrument, name) for name in InstrumentSummary.model_fields})
 
 
 def detail_of(instrument: Instrument) -> InstrumentDetail:
+    """Return an instrument with its stages, roots and state-space model."""
     transfer = instrument.transfer()
     matrices = {name: matrix.tolist() for name, matrix in realise(transfer)._asdict().items()}
     return InstrumentDetail(
@@ -31,7 +33,7 @@ def detail_of(instrument: Instrument) -> InstrumentDetail:
 
 
 def frequency_response(instrument: Instrument, frequency: Floats) -> FrequencyResponse:
-    """H(2πif) over the sensitivity, at each `frequency` f in Hz."""
+    """Return H(2πif) over the sensitivity, at each `frequency` f in Hz."""
     response = instrument.transfer().at(frequency) / instrument.sensitivity
     return FrequencyResponse(
         frequency=frequency.tolist(),

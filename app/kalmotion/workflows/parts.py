@@ -15,11 +15,12 @@ import numpy as np
 import orjson
 
 from kalmotion.core.arrays import Floats
-from kalmotion.core.errors import InputError, KalmotionError, Skipped
-from kalmotion.core.storage import write_whole
+from kalmotion.core.errors import InputError, Skipped
+from kalmotion.core.storage import check_format, write_whole
 from kalmotion.exports.source import Corrected
 from kalmotion.results.base import json_pieces
 from kalmotion.results.correction import CorrectionResult, RecordResult
+from kalmotion.runtime.tasks import damaged
 
 FORMAT_VERSION = 1
 _DOUBLE = np.dtype("<f8")
@@ -32,6 +33,7 @@ class StoredSeries:
     size: int
 
     def read(self, start: int = 0, stop: int | None = None) -> Floats:
+        """Return the samples from `start` to `stop`."""
         count = (self.size if stop is None else stop) - start
         values = np.fromfile(self.path, _DOUBLE, count, offset=_DOUBLE.itemsize * (self.first + start))
         return np.asarray(values, np.float64)
@@ -44,6 +46,7 @@ class StoredRecord:
     series: list[dict[str, StoredSeries]]  # of each channel
 
     def record(self, *, with_series: bool) -> RecordResult:
+        """Return it as a result."""
         assert self.fields is not None
         channels = [
             channel | {name: each.read() for name, each in stored.items() if with_series}
@@ -57,6 +60,7 @@ class Parts:
         self.folder = job_folder / "parts"
 
     def write(self, number: int, record: RecordResult | None, skipped: Sequence[Skipped]) -> None:
+        """Store one record, and what was skipped of it."""
         series = [channel.stored_series() for channel in record.channels] if record else []
         self.folder.mkdir(exist_ok=True)
         arrays = (values.astype(_DOUBLE).tobytes() for own in series for values in own.values())
@@ -69,11 +73,12 @@ class Parts:
         write_whole(self.folder / f"{number}.json", json_pieces(part))
 
     def write_head(self, head: CorrectionResult, numbers: Sequence[int]) -> None:
+        """Store the result without its records, which are those of these numbers."""
         content = {"format_version": FORMAT_VERSION, "numbers": numbers, "result": head.model_dump()}
         write_whole(self.folder / "head.json", json_pieces(content))
 
     def read(self, number: int) -> StoredRecord:
-        """By the number under which it was written, which counts records that failed too."""
+        """Return a record by the number under which it was written, which counts records that failed too."""
         part, path = self._loaded(f"{number}.json"), self.folder / f"{number}.f8"
         series: list[dict[str, StoredSeries]] = []
         first = 0
@@ -90,7 +95,7 @@ class Parts:
         return len(self._head["numbers"])
 
     def __getitem__(self, index: int) -> StoredRecord:
-        """By its place in the result's `records`."""
+        """Return a record by its place in the result's `records`."""
         if not 0 <= index < len(self):
             raise InputError("not_found", f"The job has the records 0 to {len(self) - 1}. Ask for one of them.")
         return self.read(self._head["numbers"][index])
@@ -100,6 +105,8 @@ class Parts:
         return CorrectionResult.model_validate(self._head["result"])
 
     def corrected(self, *, with_series: bool) -> Corrected:
+        """Return the whole correction, as an export reads it."""
+
         def records(series: bool) -> Iterator[RecordResult]:
             return (self[index].record(with_series=series) for index in range(len(self)))
 
@@ -111,8 +118,7 @@ class Parts:
             detail = "This job has no records in parts: it is no correction, or 0.2.0 made it. Fetch its whole result."
             raise InputError("not_found", detail)
         head = self._loaded("head.json")
-        if head["format_version"] > FORMAT_VERSION:
-            raise KalmotionError("store_unusable", "A newer release wrote this job's records. Upgrade kalmotion.")
+        check_format(head, FORMAT_VERSION, "this job's records")
         return head
 
     def _loaded(self, name: str) -> dict[str, Any]:
@@ -120,8 +126,3 @@ class Parts:
             return dict(orjson.loads((self.folder / name).read_bytes()))
         except (FileNotFoundError, ValueError) as error:
             raise damaged() from error
-
-
-def damaged() -> KalmotionError:
-    detail = "The stored result is missing or damaged, perhaps by a full disk or a restore. Submit the job again."
-    return KalmotionError("result_damaged", detail)

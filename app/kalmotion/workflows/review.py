@@ -13,13 +13,14 @@ from pathlib import Path
 import orjson
 
 from kalmotion.core.errors import Flag, InputError, KalmotionError, Value
-from kalmotion.core.storage import sync_folder, write_whole
+from kalmotion.core.storage import check_format, sync_folder, write_whole
 from kalmotion.exports.rejections import without_rejected_combinations
 from kalmotion.exports.source import Corrected
 from kalmotion.options import Format
 from kalmotion.results.correction import RecordResult
+from kalmotion.runtime.tasks import Written
 from kalmotion.workflows.parts import Parts, StoredRecord
-from kalmotion.workflows.steps import Written, export
+from kalmotion.workflows.steps import export
 
 FORMAT_VERSION = 1
 _CHANGING = threading.Lock()  # one process owns a store
@@ -58,13 +59,14 @@ class ReviewedParts(Parts):
         return self._stored()
 
     def channel_id(self, record: int, channel: int) -> str:
+        """Return the id of a channel, by its place; raise if there is none."""
         channels = (super().__getitem__(record).fields or {})["channels"]
         if not 0 <= channel < len(channels):
             raise InputError("not_found", f"The record has the channels 0 to {len(channels) - 1}. Name one of them.")
         return str(channels[channel]["id"])
 
     def decide(self, record: int, channel: int, rejection: Rejection | None) -> None:
-        """None accepts the channel again."""
+        """Store the rejection of a channel; None accepts it again."""
         with _CHANGING:
             kept = [each for each in self._stored() if (each.record, each.channel) != (record, channel)]
             kept = sorted([*kept, rejection] if rejection else kept, key=lambda each: (each.record, each.channel))
@@ -76,8 +78,7 @@ class ReviewedParts(Parts):
     def _stored(self) -> list[Rejection]:
         try:
             content = orjson.loads(self._review.read_bytes())
-            if content["format_version"] > FORMAT_VERSION:
-                raise KalmotionError("store_unusable", "A newer release wrote this job's review. Upgrade kalmotion.")
+            check_format(content, FORMAT_VERSION, "this job's review")
             return [Rejection(**each) for each in content["rejections"]]
         except FileNotFoundError:
             return []
@@ -87,7 +88,7 @@ class ReviewedParts(Parts):
 
 
 def export_reviewed(job_folder: Path, path: Path, file_format: Format, series: bool, units: str | None) -> Written:
-    """What the job's request would have given in this format, with the review applied. Only a report has `raw`."""
+    """Return what the job would have given in this format, with the review applied. Only a report has `raw`."""
     stored = ReviewedParts(job_folder).corrected(with_series=series)
 
     def records() -> Iterator[RecordResult]:

@@ -1,141 +1,157 @@
-"""A request as the steps that workers take. Its inputs and results lie in a folder, and never pass through the service.
+"""A task as the steps that workers take in its folder.
 
-A correction is planned, each record is corrected, and the parts are assembled. Anything else is one step.
+A correction is read, each record is corrected, and the parts are assembled. An identification is one step.
 """
 
 import pickle
-import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from kalmotion.core.errors import Skipped
-from kalmotion.core.storage import writing_whole
-from kalmotion.domain.record import Record
-from kalmotion.earthquake.placing import with_common_event
-from kalmotion.exports import export_correction
+from kalmotion.core.storage import write_whole, writing_whole
+from kalmotion.domain.place import Origin
+from kalmotion.exports import export_correction, export_identification
 from kalmotion.exports.files import File, write_as_one
 from kalmotion.exports.source import Corrected
-from kalmotion.io.contents import Saved, Upload
+from kalmotion.identification.signals import IndexedFiles
+from kalmotion.instruments.catalogue import find_instrument, load_catalogue
+from kalmotion.io.contents import Saved
 from kalmotion.options import CorrectionOptions, Format, parse_options
 from kalmotion.results.correction import CorrectionResult
+from kalmotion.runtime.tasks import RESULT, Task, Written, checksum
 from kalmotion.settings import Settings
-from kalmotion.workflows.correct import correct_one, head_of, nothing_usable, start_reading
+from kalmotion.workflows.correct import (
+    Prepared,
+    completed,
+    correct_in_turn,
+    correct_one,
+    nothing_usable,
+    prepare_uploads,
+    unless_empty,
+)
+from kalmotion.workflows.identify.kinds import STRUCTURES, Identification, calibration_of
+from kalmotion.workflows.inputs import instrument_file
 from kalmotion.workflows.parts import Parts
-from kalmotion.workflows.tasks import Task, identified_files
 
-RESULT = "result"
-
-
-@dataclass(frozen=True)
-class Order:
-    """A request whose files are `input-0`, `input-1` and so on in its folder."""
-
-    operation: str  # its route, less /v1/
-    fields: dict[str, str]
-    inputs: tuple[str, ...]  # the names under which they came
-    stored: bool = False  # whether it is a job, whose result must outlast a crash and be there in parts
-
-    @property
-    def files(self) -> list[str]:
-        return [f"input-{at}" for at in range(len(self.inputs))]
-
-    def saved(self, folder: Path) -> list[Saved]:
-        return [Saved(name, folder / file) for name, file in zip(self.inputs, self.files, strict=True)]
-
-    def task(self, folder: Path, of_operator: tuple[Upload, ...] = ()) -> Task:
-        return Task(self.operation, tuple(self.saved(folder)), self.fields, of_operator)
+OPERATORS = "of-operator"  # the folder in which a task carries the operator's files to another machine
 
 
 @dataclass(frozen=True)
-class Written:
-    """What the file `result` is."""
-
-    name: str
-    media_type: str
-    size: int
-    crc32: int
-
-
-@dataclass(frozen=True)
-class Plan:
+class WaitingRecords:
     head: CorrectionResult  # with what was skipped in reading
-    ids: tuple[str, ...]  # of the records, each of which waits in the file that `waiting` names
+    ids: tuple[str, ...]  # of the records, each of which lies in the file that `record_file` names
 
 
-def waiting(number: int) -> str:
+def record_file(number: int) -> str:
+    """Return the name under which a record waits for a worker."""
     return f"record-{number}"
 
 
-def identify(folder: Path, order: Order, settings: Settings, of_operator: tuple[Upload, ...] = ()) -> Written:
-    files, name = identified_files(order.task(folder, of_operator), settings)
-    return _write(folder / RESULT, files, name, durable=order.stored)
+def inputs_of(folder: Path, task: Task) -> list[Saved]:
+    """Return a task's files, under the names by which they came."""
+    return [Saved(name, folder / file) for name, file in zip(task.inputs, task.files, strict=True)]
 
 
-def plan(folder: Path, order: Order, settings: Settings, finish_lone: bool) -> Plan | Written:
-    """Reads the files. A lone record can be finished at once, which spares it two trips to the disk."""
-    options, sources = parse_options(CorrectionOptions, order.fields), order.saved(folder)
-    reading = start_reading(sources, options, settings, scratch=folder)
-    if finish_lone and len(reading.occasions) == 1:
-        records = list(reading.records())
-        return _finish_lone(folder, order, options, head_of(sources, reading, options), records)
+def read(
+    folder: Path, task: Task, settings: Settings, lacking: Sequence[Skipped], finish_lone: bool
+) -> WaitingRecords | Written:
+    """Return the records that now wait in `folder`, or the result of a lone one, which is spared two trips to disk."""
+    options = parse_options(CorrectionOptions, task.fields)
+    prepared = prepare_uploads(inputs_of(folder, task), options, settings, scratch=folder)
+    if finish_lone and len(prepared.recordings) == 1:
+        return _finish_lone(folder, task, prepared, lacking)
     ids: list[str] = []
-    events = []
-    for record in reading.records():
-        with (folder / waiting(len(ids))).open("wb") as file:
+    skipped = []
+    for record in prepared.records():
+        if isinstance(record, Skipped):
+            skipped.append(record)
+            continue
+        with (folder / record_file(len(ids))).open("wb") as file:
             pickle.dump(record, file, protocol=5)
         ids.append(record.id)
-        events.append(record.origin)
-    return Plan(with_common_event(head_of(sources, reading, options), events), tuple(ids))
+    return WaitingRecords(completed(prepared.head, [*skipped, *lacking], ()), tuple(ids))
 
 
-def correct(folder: Path, order: Order, number: int) -> None:
-    options = parse_options(CorrectionOptions, order.fields)
-    skipped: list[Skipped] = []
-    with (folder / waiting(number)).open("rb") as file:  # `plan` wrote it, in a folder of the service's own
-        found = correct_one(pickle.load(file), options, skipped)
-    Parts(folder).write(number, found if order.stored or options.series else found and found.without_series(), skipped)
+def correct(folder: Path, task: Task, number: int) -> None:
+    """Correct a record that waits, and write it as a part."""
+    options = parse_options(CorrectionOptions, task.fields)
+    with (folder / record_file(number)).open("rb") as file:  # `read` wrote it, in a folder of the service's own
+        found, skipped = correct_one(pickle.load(file), options)
+    Parts(folder).write(number, found if task.stored or options.series else found and found.without_series(), skipped)
 
 
-def assemble(folder: Path, order: Order, planned: Plan, failures: dict[int, Skipped]) -> Written:
-    """`failures` are the records whose step did not end well."""
-    parts, numbers, skipped = Parts(folder), [], list(planned.head.skipped)
-    for number in range(len(planned.ids)):
+def assemble(folder: Path, task: Task, waiting: WaitingRecords, failures: dict[int, Skipped]) -> Written:
+    """Return the result that the parts make. `failures` are the records whose step did not end well."""
+    parts, numbers, skipped, events = Parts(folder), [], [], []
+    for number in range(len(waiting.ids)):
         part = None if number in failures else parts.read(number)
         skipped += part.skipped if part else [failures[number]]
-        numbers += [number] * bool(part and part.fields)
+        if part and part.fields:
+            numbers.append(number)
+            events.append(part.fields.get("event") and Origin(**part.fields["event"]))
+    head = completed(waiting.head, skipped, events)
     if not numbers:
-        raise nothing_usable(skipped)
-    parts.write_head(planned.head.model_copy(update={"skipped": tuple(skipped)}), numbers)
-    options = parse_options(CorrectionOptions, order.fields)
-    return export(folder / RESULT, parts.corrected(with_series=options.series), options.format, durable=order.stored)
+        raise nothing_usable(head.skipped)
+    parts.write_head(head, numbers)
+    options = parse_options(CorrectionOptions, task.fields)
+    return export(folder / RESULT, parts.corrected(with_series=options.series), options.format, durable=task.stored)
 
 
 def export(path: Path, result: Corrected, file_format: Format, *, durable: bool = False) -> Written:
+    """Return the one file, or the zip of several, that was written to `path`."""
     return _write(path, export_correction(result, file_format), f"corrected-{file_format}", durable=durable)
 
 
-def checksum(path: Path) -> int:
-    crc32 = 0
-    with path.open("rb") as file:
-        while piece := file.read(1 << 20):
-            crc32 = zlib.crc32(piece, crc32)
-    return crc32
+def identification_of(task: Task, settings: Settings) -> tuple[Identification, dict[str, str]]:
+    """Return the kind that a task's route names, and its options."""
+    group, name, *_ = task.operation.split("/")
+    options = {field: value for field, value in task.fields.items() if field != "setup"}
+    if group == "identifications":
+        return STRUCTURES[name], options
+    return calibration_of(find_instrument(load_catalogue(settings.instruments_dir), name)), options
 
 
-def _finish_lone(
-    folder: Path, order: Order, options: CorrectionOptions, head: CorrectionResult, records: list[Record]
-) -> Written:
-    skipped = list(head.skipped)
-    found = correct_one(records.pop(), options, skipped) if records else None
-    if found is None:
-        raise nothing_usable(skipped)
-    head = with_common_event(head, [found.event]).model_copy(update={"skipped": tuple(skipped)})
-    if order.stored:
-        Parts(folder).write(0, found, ())
-        Parts(folder).write_head(head, [0])
-    result = head.model_copy(update={"records": (found if options.series else found.without_series(),)})
-    return export(folder / RESULT, Corrected.of(result), options.format, durable=order.stored)
+def identify(folder: Path, task: Task, settings: Settings, carried: bool) -> Written:
+    """Return the result of an identification. With `carried`, the operator's files are those in its own folder."""
+    if carried:
+        places = {name: folder / OPERATORS / name for name in ("metadata_dir", "instruments_dir")}
+        settings = settings.model_copy(update={name: path if path.is_dir() else None for name, path in places.items()})
+    kind, options = identification_of(task, settings)
+    found = kind(task.fields.get("setup"), inputs_of(folder, task), options, settings)
+    chosen = found.provenance.options["format"]
+    as_json = chosen == "json"
+    files = (
+        [File("result.json", found.to_json(), "application/json")] if as_json else export_identification(found, chosen)
+    )
+    return _write(folder / RESULT, files, f"identified-{chosen}", durable=task.stored)
+
+
+def carry_operators_files(folder: Path, task: Task, settings: Settings) -> list[str]:
+    """Copy the operator's files that an identification needs into its folder, and return their names there."""
+    group, name, *_ = task.operation.split("/")
+    needed = {}
+    if group == "instruments" and (definition := instrument_file(settings.instruments_dir, name)):
+        needed[f"{OPERATORS}/instruments_dir/{definition.name}"] = definition.content
+    if settings.metadata_dir:
+        rate = float(task.fields.get("sampling_rate") or 0) or None
+        for number, file in enumerate(IndexedFiles(inputs_of(folder, task), settings, rate).operators_files()):
+            needed[f"{OPERATORS}/metadata_dir/{number}/{Path(file.name).name}"] = file.content
+    for path, content in needed.items():
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        write_whole(folder / path, content)
+    return list(needed)
+
+
+def _finish_lone(folder: Path, task: Task, prepared: Prepared, lacking: Sequence[Skipped]) -> Written:
+    options = prepared.options
+    with_series = options.model_copy(update={"series": options.series or task.stored})
+    result = unless_empty(correct_in_turn(completed(prepared.head, lacking, ()), prepared.records(), with_series))
+    if task.stored:
+        Parts(folder).write(0, result.records[0], ())
+        Parts(folder).write_head(Corrected.of(result).head, [0])
+    answer = result if options.series else result.without_series()
+    return export(folder / RESULT, Corrected.of(answer), options.format, durable=task.stored)
 
 
 def _write(path: Path, files: Iterable[File], name: str, *, durable: bool) -> Written:

@@ -8,12 +8,12 @@ import pytest
 
 from kalmotion import KalmotionError
 from kalmotion.runtime.memory import PIECE
-from kalmotion.runtime.pool import Workers
+from kalmotion.runtime.pool import Pool
 
 
 def with_workers(scenario, count=1, seconds=60):
     async def run():
-        async with Workers(count, seconds, os.getpid) as workers:
+        async with Pool(count, seconds, os.getpid) as workers:
             return await scenario(workers)
 
     return asyncio.run(run())

@@ -6,8 +6,7 @@ from pydantic import Field, model_validator
 
 from kalmotion.core.errors import Value, shorten
 from kalmotion.identification.setups import BASES, NamedChannel, NotNegative, Positive
-from kalmotion.identification.signals import Wanted, stated_base
-from kalmotion.io.intake import Intake
+from kalmotion.identification.signals import IndexedFiles, Wanted
 from kalmotion.options import AnyCase
 
 
@@ -32,12 +31,12 @@ class ModesSetup(Value):
             raise ValueError(f"{shorten(repeated)!r} is named twice, and a channel is one input or one output")
         return self
 
-    def wanted(self, intake: Intake) -> list[Wanted]:
+    def wanted(self, files: IndexedFiles) -> list[Wanted]:
         """The outputs, and then the inputs."""
         wanted = []
         for group, channels in (("outputs", self.outputs), ("inputs", self.inputs)):
             for at, each in enumerate(map(_reading, channels)):
-                base = BASES[each.quantity] if each.quantity else stated_base(intake, each.channel, each.units)
+                base = BASES[each.quantity] if each.quantity else files.stated_base(each.channel, each.units)
                 wanted.append(Wanted(f"{group}[{at}]", each.channel, base, each.units))
         return wanted
 

@@ -54,6 +54,7 @@ class Format:
     name: str
     detect: Callable[[bytes], bool]
     read: Callable[[Upload, ReadContext], Iterable[Item]]
+    text_cost: int = TEXT_COST
 
 
 def _text(detect: Callable[[str], bool]) -> Callable[[bytes], bool]:
@@ -71,7 +72,7 @@ def _is_definition(head: str) -> bool:
 
 METADATA = (
     Format("dataless SEED", inventory.detect_dataless, inventory.read_dataless),
-    Format("StationXML", _text(stationxml.detect), stationxml.read),
+    Format("StationXML", _text(stationxml.detect), stationxml.read, text_cost=6),
     Format("SeisComP XML", _text(inventory.detect_seiscomp), inventory.read_seiscomp),
     Format("RESP", _text(inventory.detect_resp), inventory.read_resp),
     Format("SAC pole-zero", _text(sacpz.detect), sacpz.read),
@@ -113,21 +114,23 @@ FORMATS = (
 )
 
 
-def is_metadata(content: bytes) -> bool:
-    return any(candidate.detect(content) for candidate in METADATA)
+def format_of(content: bytes) -> Format | None:
+    """Return the format that a file's first bytes show, if any."""
+    return next((candidate for candidate in FORMATS if candidate.detect(content)), None)
 
 
 def read_file(upload: Upload, context: ReadContext) -> list[Item]:
+    """Return all that a file holds."""
     return list(items_in(upload, context))
 
 
 def items_in(upload: Upload, context: ReadContext) -> Iterator[Item]:
-    """One at a time, so that a file of many records is never in memory as samples all at once."""
-    found = next((candidate for candidate in FORMATS if candidate.detect(upload.content)), None)
+    """Yield what a file holds, so that one of many records is never in memory as samples all at once."""
+    found = format_of(upload.content)
     if found is None:
         raise InputError("unreadable_file", _why_unknown(upload.content))
     if b"\0" not in upload.content[:HEAD_BYTES]:
-        context.settings.check_memory(TEXT_COST * len(upload.content), f"Reading {upload.name}", "Split it")
+        context.settings.check_memory(found.text_cost * len(upload.content), f"Reading {upload.name}", "Split it")
     try:
         with warnings.catch_warnings(action="ignore"):
             yield from found.read(upload, context)

@@ -21,17 +21,19 @@ MOST_CORNERS = 5000  # of a rupture
 
 
 def detect_origin(head: str) -> bool:
+    """Return whether a file starts as QuakeML or event.xml."""
     return re.search(r"<(\w+:)?quakeml\b|<earthquake\s", head) is not None
 
 
 def read_origin(upload: Upload, _: ReadContext) -> list[Origin]:
+    """Return the file's origins; raise if it has none."""
     if not (found := read_origins(upload)):
         raise _invalid(upload, "names no earthquake with a time and an epicentre")
     return found
 
 
 def read_origins(upload: Upload) -> list[Origin]:
-    """One for each event that has a time and an epicentre."""
+    """Return an origin for each event that has a time and an epicentre."""
     try:
         content = plain_xml(upload)
         if re.search(rb"<(\w+:)?quakeml\b", content[:32_768]):
@@ -44,11 +46,12 @@ def read_origins(upload: Upload) -> list[Origin]:
 
 
 def detect_rupture(head: str) -> bool:
+    """Return whether a file starts as rupture.json."""
     return head.lstrip().startswith("{") and re.search(r'"(FeatureCollection|MultiPolygon)"', head) is not None
 
 
 def read_rupture(upload: Upload, _: ReadContext) -> Iterator[Rupture]:
-    """The rings of a polygon are separate segments, and no holes. A Point says that no fault is known."""
+    """Yield the fault, whose rings are separate segments and no holes. A Point says that no fault is known."""
     shapes = [feature["geometry"] for feature in json.loads(decode(upload.content))["features"]]
     polygons = [shape["coordinates"] for shape in shapes if shape["type"] == "Polygon"]
     polygons += [polygon for shape in shapes if shape["type"] == "MultiPolygon" for polygon in shape["coordinates"]]
@@ -77,7 +80,7 @@ def _preferred(event: Any) -> Origin | None:
         origin.latitude,
         origin.longitude,
         None if origin.depth is None else origin.depth / 1000,
-        magnitude and magnitude.mag,
+        None if magnitude is None else magnitude.mag,
         next((each.text for each in event.event_descriptions), None),
         named[1] if named else address.rpartition("/")[2].removesuffix(".quakeml"),
     )

@@ -1,11 +1,13 @@
 """FDSN StationXML. ObsPy builds an object for each filter coefficient, which takes ten times as long as this."""
 
+import io
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
+from copy import copy
 from datetime import UTC, datetime
 from functools import lru_cache
 from types import SimpleNamespace
-from xml.etree.ElementTree import Element, fromstring
+from xml.etree.ElementTree import Element, SubElement, iterparse, tostring
 
 import obspy
 
@@ -14,31 +16,59 @@ from kalmotion.domain.record import Orientation
 from kalmotion.io.contents import Epoch, ReadContext, Upload, seed_names
 from kalmotion.io.formats.inventory import plain_xml, stated_response
 
+NAMESPACE = "http://www.fdsn.org/xml/station/1"
 _FILTERS = ("PolesZeros", "Coefficients", "FIR", "ResponseList", "Polynomial")
 
 
 def detect(head: str) -> bool:
+    """Return whether a file starts as StationXML."""
     return re.search(r"<(\w+:)?FDSNStationXML\b", head) is not None
 
 
 def read(upload: Upload, _: ReadContext) -> Iterator[Epoch]:
-    root = fromstring(plain_xml(upload))  # without a DOCTYPE, it can define no entity
-    own = root.tag.removesuffix("FDSNStationXML")
-    for element in root.iter():
-        element.tag = element.tag.removeprefix(own)
-    for network in root.findall("Network"):
-        for station in network.findall("Station"):
-            for channel in station.findall("Channel"):
-                codes = network.get("code"), station.get("code"), channel.get("locationCode"), channel.get("code")
-                yield Epoch(
-                    seed_names(*(code or "" for code in codes))[0],
-                    upload.name,
-                    _time(channel.get("startDate")),
-                    _time(channel.get("endDate")),
-                    stated_response(_response(channel.find("Response"))),
-                    Orientation.stated(_number(channel, "Azimuth"), _number(channel, "Dip")),
-                    _place(channel) or _place(station),
-                )
+    """Yield each epoch of each channel."""
+    for _root, network, station in _stations(upload):
+        for channel in station.findall("Channel"):
+            codes = network.get("code"), station.get("code"), channel.get("locationCode"), channel.get("code")
+            yield Epoch(
+                seed_names(*(code or "" for code in codes))[0],
+                upload.name,
+                _time(channel.get("startDate")),
+                _time(channel.get("endDate")),
+                stated_response(_response(channel.find("Response"))),
+                Orientation.stated(_number(channel, "Azimuth"), _number(channel, "Dip")),
+                _place(channel) or _place(station),
+            )
+
+
+def excerpts(upload: Upload, wanted: Container[str]) -> dict[str, bytes]:
+    """Return StationXML for each `wanted` station by its code, or nothing if the file holds just one station."""
+    documents: dict[str, Element] = {}
+    codes = set()
+    for root, network, station in _stations(upload):
+        codes.add(code := station.get("code", "").strip())
+        if code in wanted:
+            if code not in documents:
+                documents[code] = Element(root.tag, root.attrib, xmlns=NAMESPACE)
+                documents[code].extend(child for child in root if child.tag != "Network")
+            SubElement(documents[code], "Network", network.attrib).append(copy(station))
+    return {code: tostring(document, "utf-8") for code, document in documents.items() if len(codes) > 1}
+
+
+def _stations(upload: Upload) -> Iterator[tuple[Element, Element, Element]]:
+    """The root, the network and each station, which is then emptied so that a large file takes little memory."""
+    events = iterparse(io.BytesIO(plain_xml(upload)), ("start", "end"))  # without a DOCTYPE, it can define no entity
+    _, root = next(events)
+    namespace, root.tag = root.tag.removesuffix("FDSNStationXML"), "FDSNStationXML"
+    network = root
+    for event, element in events:
+        if event == "start":
+            element.tag = element.tag.removeprefix(namespace)
+            if element.tag == "Network":
+                network = element
+        elif element.tag == "Station":
+            yield root, network, element
+            element.clear()
 
 
 def _response(response: Element | None) -> SimpleNamespace | None:

@@ -1,4 +1,4 @@
-"""Finding a channel's metadata by its full id and its time."""
+"""The metadata index: a channel's response, orientation and place, by its full id and its time."""
 
 import math
 from collections import defaultdict
@@ -20,8 +20,10 @@ from kalmotion.io.contents import ANY, Epoch, Waveform, anywhere, station_code
 SAME_SENSITIVITY = 0.01
 
 
-class Metadata:
-    def __init__(self, epochs: Iterable[Epoch]) -> None:
+class MetadataIndex:
+    def __init__(self, epochs: Iterable[Epoch], listed: Iterable[str] = ()) -> None:
+        """`listed` are channels that other metadata is for, which a message may name."""
+        self._others = {name[:-1] for name in listed}
         self._by_sensor: dict[str, list[Epoch]] = defaultdict(list)
         self._by_station: dict[str, list[Epoch]] = defaultdict(list)
         for epoch in epochs:
@@ -29,20 +31,24 @@ class Metadata:
             self._by_station[station_code(epoch.id)].append(epoch)
 
     def lists(self, waveform: Waveform) -> bool:
+        """Return whether any epoch is this channel's, at whatever time."""
         return bool(self._listed(waveform.id))
 
     def covers(self, waveform: Waveform) -> bool:
+        """Return whether an epoch gives a response for the waveform's start."""
         return any(epoch.response for epoch in self._current(waveform))
 
     def orientation(self, waveform: Waveform) -> Orientation | None:
+        """Return the channel's orientation, unless none is stated or two conflict."""
         stated = {epoch.orientation for epoch in self._current(waveform)} - {UNKNOWN}
         return stated.pop() if len(stated) == 1 else None
 
-    def sisters_orientations(self, waveform: Waveform) -> dict[str, Orientation]:
-        return {epoch.id: epoch.orientation for epoch in self._sisters(waveform)}
+    def other_orientations(self, waveform: Waveform) -> dict[str, Orientation]:
+        """Return the stated orientations of the sensor's other components, by id."""
+        return {epoch.id: epoch.orientation for epoch in self._other_components(waveform)}
 
     def station(self, waveform: Waveform) -> Station | None:
-        """The channel's own place, or else that of its station."""
+        """Return the channel's own place, or else that of its station."""
         network = waveform.id.partition(".")[0]
         beside = [
             each for each in self._by_station.get(station_code(waveform.id), []) if each.id.startswith(f"{network}.")
@@ -51,10 +57,11 @@ class Metadata:
         return next((epoch.station for epoch in epochs if epoch.station), None)
 
     def input_unit(self, waveform: Waveform) -> Unit | None:
+        """Return the unit that the channel's response takes in."""
         return next((parse_unit(each.response.input_unit) for each in self._current(waveform) if each.response), None)
 
     def gain_changes(self, waveform: Waveform, first: Instrument) -> tuple[float | Floats, tuple[Flag, ...]]:
-        """What brings the samples of later epochs to the scale of the `first` instrument."""
+        """Return the factors that bring samples of later epochs to the `first` instrument's scale, and their flags."""
         if (start := waveform.start_time) is None:
             return 1.0, ()
         size, gains, flags = waveform.samples.size, None, []
@@ -77,9 +84,10 @@ class Metadata:
         return 1.0 if gains is None else gains, tuple(flags)
 
     def instrument(self, waveform: Waveform) -> tuple[Instrument, tuple[Flag, ...]]:
-        sisters = [epoch.response for epoch in self._sisters(waveform) if epoch.response]
+        """Return the channel's instrument and the doubts about it; raise if there is none, or if two conflict."""
+        others = [epoch.response for epoch in self._other_components(waveform) if epoch.response]
         current = self._current(waveform)
-        found = [instrument_from(e.response, f"Response from {e.source}", sisters) for e in current if e.response]
+        found = [instrument_from(e.response, f"Response from {e.source}", others) for e in current if e.response]
         if not found:
             raise InputError("no_response", self._why_none(waveform))
         first, flags = found[0]
@@ -108,7 +116,7 @@ class Metadata:
     def _current(self, waveform: Waveform) -> list[Epoch]:
         return [epoch for epoch in self._listed(waveform.id) if _holds(epoch, waveform.start_time)]
 
-    def _sisters(self, waveform: Waveform) -> list[Epoch]:
+    def _other_components(self, waveform: Waveform) -> list[Epoch]:
         of_sensor = self._by_sensor.get(waveform.id[:-1], [])
         return [epoch for epoch in of_sensor if epoch.id != waveform.id and _holds(epoch, waveform.start_time)]
 
@@ -117,7 +125,7 @@ class Metadata:
             return "The metadata lists this channel without its response. Download it again with level=response."
         if self._listed(waveform.id):
             return f"No epoch in the metadata covers {waveform.start_time:%Y-%m-%d %H:%M:%S}. Send one that does."
-        known = shorten(", ".join(sorted(f"{sensor}?" for sensor in self._by_sensor)), 120)
+        known = shorten(", ".join(sorted(f"{sensor}?" for sensor in {*self._by_sensor, *self._others})), 120)
         return (
             (f"The metadata is for {known}, not for this channel. " if known else "Its units are not known. ")
             + "Add the station's StationXML, or give `instrument` and `units`; "

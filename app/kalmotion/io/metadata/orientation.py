@@ -16,9 +16,9 @@ GRAVITY = (0.9 * G, 1.1 * G)  # the length of the offsets' vector, in a sensor t
 SNAP = 5.0  # degrees within which a dip found from gravity is level or upright
 
 
-def oriented(channels: Sequence[Channel], absent_sisters: Mapping[str, Orientation]) -> list[Channel]:
-    """`absent_sisters` are the components that metadata lists and the files do not hold."""
-    stated = {**absent_sisters, **{channel.id: channel.orientation for channel in channels}}
+def oriented(channels: Sequence[Channel], listed: Mapping[str, Orientation]) -> list[Channel]:
+    """Return the channels with usable orientations. `listed` are the components that metadata gives beside them."""
+    stated = {**listed, **{channel.id: channel.orientation for channel in channels}}
     lettered = _by_letters(list(stated))
     one_sensor = len({name[:-1] for name in stated}) == 1 and all(name.count(".") == 3 for name in stated)
     impossible = _impossible(stated, lettered) if one_sensor else set()
@@ -83,8 +83,8 @@ def _by_gravity(channels: list[Channel]) -> list[Channel]:
             message = (
                 f"{shown}, which was not used. Check how it is mounted." if surveyed else f"{shown}, which was used."
             )
-            flags = channel.flags + (Flag(code="metadata", message=message),) * (stated is not None)
-            pointing = channel.orientation if surveyed else Orientation(0 if abs(dip) == 90 else None, dip + 0.0)
-            channel = replace(channel, orientation=pointing, flags=flags)
+            flags = channel.flags if stated is None else (*channel.flags, Flag(code="metadata", message=message))
+            orientation = channel.orientation if surveyed else Orientation(0 if abs(dip) == 90 else None, dip + 0.0)
+            channel = replace(channel, orientation=orientation, flags=flags)
         found.append(channel)
     return found

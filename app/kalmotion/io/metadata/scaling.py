@@ -9,7 +9,7 @@ from kalmotion.core.errors import Flag, InputError
 from kalmotion.core.units import SAMPLE_BASES, Unit
 from kalmotion.instruments.instrument import Instrument, flat_instrument
 from kalmotion.io.contents import COUNTS, Waveform
-from kalmotion.io.metadata.index import Metadata
+from kalmotion.io.metadata.index import MetadataIndex
 
 FEW_COUNTS = 60.0  # from least to greatest: fractions within it are m/s² or g, and no counts
 SOME_COUNTS = 6000.0  # within it they may be cm/s², or counts that were filtered
@@ -32,15 +32,15 @@ class Scaling:
     flags: tuple[Flag, ...] = ()
 
 
-def knows_its_scale(waveform: Waveform, metadata: Metadata, *, whole_numbers: bool) -> bool:
+def _knows_its_scale(waveform: Waveform, metadata: MetadataIndex, *, whole_numbers: bool) -> bool:
     """Whether its file, or metadata, gives its acceleration without any option."""
     if waveform.unit is not None and waveform.unit.base == "m/s2":
         return True
     return waveform.instrument is not None or (metadata.covers(waveform) and whole_numbers)
 
 
-def find_scaling(waveform: Waveform, metadata: Metadata, given: Given) -> Scaling:
-    """The caller's `instrument` comes first, then metadata, then the file's own header."""
+def find_scaling(waveform: Waveform, metadata: MetadataIndex, given: Given) -> Scaling:
+    """Return a channel's instrument and scale: by the option `instrument`, else by metadata, else by its header."""
     if waveform.unit and waveform.unit.base not in SAMPLE_BASES:
         raise InputError("not_accelerometer", f"Its samples are in {waveform.unit}. Send the acceleration.")
     units, instrument, flags = _what_applies(waveform, metadata, given)
@@ -67,13 +67,13 @@ def find_scaling(waveform: Waveform, metadata: Metadata, given: Given) -> Scalin
 
 
 def _what_applies(
-    waveform: Waveform, metadata: Metadata, given: Given
+    waveform: Waveform, metadata: MetadataIndex, given: Given
 ) -> tuple[Unit | None, Instrument | None, tuple[Flag, ...]]:
     units, instrument = given.units, given.instrument
     if units is None and instrument is None:
         return None, None, ()
     whole_numbers = bool(np.all((waveform.samples == np.rint(waveform.samples)) | np.isnan(waveform.samples)))
-    if given.instrument_needed and knows_its_scale(waveform, metadata, whole_numbers=whole_numbers):
+    if given.instrument_needed and _knows_its_scale(waveform, metadata, whole_numbers=whole_numbers):
         return None, None, ()
     if units and waveform.unit and units != waveform.unit:
         if given.units_needed:
@@ -93,7 +93,7 @@ def _what_applies(
     return units, instrument, ()
 
 
-def _after_obspy(waveform: Waveform, metadata: Metadata) -> Scaling:
+def _after_obspy(waveform: Waveform, metadata: MetadataIndex) -> Scaling:
     """A trace whose response, or sensitivity, a program has removed already."""
     assert waveform.applied is not None
     unit = waveform.applied.unit or metadata.input_unit(waveform)

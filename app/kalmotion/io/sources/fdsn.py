@@ -54,15 +54,15 @@ class Fdsn:
         await self._http.aclose()
 
     async def events(self, **query: str | float | datetime) -> bytes:
-        """QuakeML, for parameters such as eventid, starttime, updatedafter and minmagnitude."""
+        """Return QuakeML, for parameters such as eventid, starttime, updatedafter and minmagnitude."""
         return await self._ask("event", _is_xml, query)
 
     async def stations(self, **query: str | float | datetime) -> bytes:
-        """StationXML."""
+        """Return StationXML, for parameters such as network, channel and level."""
         return await self._ask("station", _is_xml, query)
 
     async def waveforms(self, channels: Sequence[str], start: datetime, end: datetime) -> bytes:
-        """MiniSEED. A request that is too large is halved, by channels and then in time."""
+        """Return MiniSEED. A request that is too large is halved, by channels and then in time."""
         lines = (" ".join([*(code or "--" for code in name.split(".")), _text(start), _text(end)]) for name in channels)
         try:
             return await self._ask("dataselect", is_whole, body="".join(f"{line}\n" for line in lines))

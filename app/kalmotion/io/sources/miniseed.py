@@ -10,6 +10,7 @@ SLACK = 1.0  # s that may be absent from a whole channel: servers cut at a sampl
 
 
 def is_whole(content: bytes) -> bool:
+    """Return whether the bytes are whole MiniSEED records and nothing else."""
     try:
         return sum(record.reclen for record in pymseed.MS3Record.from_buffer(content)) == len(content)
     except pymseed.MiniSEEDError:
@@ -17,7 +18,7 @@ def is_whole(content: bytes) -> bool:
 
 
 def seconds_absent(content: bytes, channels: Sequence[str], start: datetime, end: datetime) -> list[float]:
-    """Of each channel, between these times."""
+    """Return the seconds that each channel lacks between these times."""
     spans: dict[str, list[tuple[float, float]]] = defaultdict(list)
     for record in pymseed.MS3Record.from_buffer(content):
         if record.samprate > 0:

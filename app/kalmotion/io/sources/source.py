@@ -19,7 +19,7 @@ class Source:
     def of(
         cls, settings: Settings, fdsn: str | None = None, sds: Path | None = None, metadata: Path | None = None
     ) -> "Source":
-        """What the command line names stands in place of the settings."""
+        """Return the source that the command line names, or else the one in the settings."""
         if fdsn and sds:
             raise InputError("invalid_option", "Both --fdsn and --sds were given. Choose one.")
         try:

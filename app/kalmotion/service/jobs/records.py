@@ -65,6 +65,7 @@ class RecordSummary(Value):
 
     @classmethod
     def of(cls, index: int, record: dict[str, Any]) -> "RecordSummary":
+        """Return the summary of a stored record."""
         channels = [_known_to(ChannelSummary, channel) for channel in record["channels"]]
         rotd50 = record["rotd50"] and _known_to(RotatedPeaks, record["rotd50"])
         return cls(**_known_to(cls, record) | {"index": index, "channels": channels, "rotd50": rotd50})
@@ -155,14 +156,15 @@ def _series_pieces(
         first = int(np.clip(np.ceil((query.start - lead) * rate - 1e-6), 0, size))
         stop = int(np.clip(np.floor((query.end - lead) * rate + 1e-6) + 1, first, size))
         kept = _kept(series, first, stop, query.bins) if 0 < 2 * query.bins < stop - first else None
-        yield b"," * bool(at) + b'{"id":' + orjson.dumps(channel["id"])
+        yield (b"," if at else b"") + b'{"id":' + orjson.dumps(channel["id"])
         for name in ("time", *series):
             yield f',"{name}":['.encode()
             for start in range(first, stop, VALUES_A_PIECE):
                 end = min(stop, start + VALUES_A_PIECE)
                 places = np.arange(start, end) if kept is None else kept[(kept >= start) & (kept < end)]
                 values = lead + places / rate if name == "time" else series[name].read(start, end)[places - start]
-                yield b"," * bool(values.size and start > first) + b"".join(json_pieces(values))[1:-1]
+                comma = b"," if values.size and start > first else b""
+                yield comma + b"".join(json_pieces(values))[1:-1]
             yield b"]"
         yield b"}"
     yield b"]}"

@@ -12,12 +12,12 @@ from pydantic import StringConstraints, ValidationError
 from kalmotion.core.errors import InputError, Value, describe
 from kalmotion.core.storage import disk_full, is_out_of_room
 from kalmotion.options import Format
+from kalmotion.runtime.tasks import RESULT
 from kalmotion.service.answers import download, while_connected
 from kalmotion.service.jobs.records import REFUSALS, Index, Stored
 from kalmotion.service.problems import documented
 from kalmotion.service.state import Service
 from kalmotion.workflows.review import Rejection, export_reviewed
-from kalmotion.workflows.steps import RESULT
 
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["Jobs"], responses=REFUSALS)
 
@@ -94,7 +94,7 @@ async def export_job(
     async with service.scratch() as folder:
         with service.place_in_line(), _room_for("The export"):
             arguments = parts.folder.parent, folder / RESULT, file_format, query.series, query.report_units
-            written = await while_connected(request, service.runner.local.run(export_reviewed, *arguments))
+            written = await while_connected(request, service.runner.run_here(export_reviewed, *arguments))
         return download(folder / RESULT, written)
 
 

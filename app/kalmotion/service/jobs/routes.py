@@ -1,6 +1,7 @@
 """The routes that follow a job."""
 
 import asyncio
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Annotated, Literal
 
@@ -37,6 +38,7 @@ class Job(Value):
 
     @classmethod
     def of(cls, job: StoredJob, queue: Queue) -> "Job":
+        """Return a stored job as a client sees it."""
         return cls(
             id=job.id,
             operation=job.operation,
@@ -74,12 +76,14 @@ def _owned(job_id: str, queue: Jobs, owner: Owner) -> StoredJob:
 Owned = Annotated[StoredJob, Depends(_owned)]
 
 
-async def _succeeded(job: Owned) -> StoredJob:
-    if job.status == "failed":
-        raise KalmotionError(**job.outcome)
-    if job.status != "succeeded":
-        raise KalmotionError("not_finished", f"The job is {job.status}. Ask again when its status is succeeded.")
-    return job
+def _succeeded(job_id: str, queue: Jobs, owner: Owner) -> Iterator[StoredJob]:
+    """Its files stay until the answer has been sent, even if it is deleted meanwhile."""
+    with queue.store.reading(job_id, owner) as job:
+        if job.status == "failed":
+            raise KalmotionError(**job.outcome)
+        if job.status != "succeeded":
+            raise KalmotionError("not_finished", f"The job is {job.status}. Ask again when its status is succeeded.")
+        yield job
 
 
 Succeeded = Annotated[StoredJob, Depends(_succeeded)]

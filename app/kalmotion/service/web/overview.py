@@ -21,7 +21,7 @@ MAP_SHAPE = 4 / 3  # width over height
 
 
 def overview(job_folder: Path) -> dict[str, Any]:
-    """Reads one record at a time, in a worker."""
+    """Return the rows, trends and map of a job. It reads one record at a time, in a worker."""
     stored = ReviewedParts(job_folder).corrected(with_series=True)
     head = stored.head
     distance = "rupture" if head.rupture else "epicentral"

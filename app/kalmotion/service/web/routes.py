@@ -83,7 +83,7 @@ def job_head(parts: Stored) -> dict[str, object]:
 @router.get("/page/jobs/{job_id}/overview")
 async def job_overview(request: Request, parts: Stored, service: Service) -> Response:
     with service.place_in_line():
-        found = await while_connected(request, service.runner.local.run(overview, parts.folder.parent))
+        found = await while_connected(request, service.runner.run_here(overview, parts.folder.parent))
     return Response(orjson.dumps(found), media_type="application/json")
 
 
@@ -93,6 +93,6 @@ async def example(name: str, service: Service) -> dict[str, object]:
         raise InputError("not_found", f"There is no example {shorten(name)!r}. Use {', '.join(examples.NAMES)}.")
     if name not in service.examples:
         with service.place_in_line():
-            service.examples[name] = await service.runner.local.run(examples.build, name)
+            service.examples[name] = await service.runner.run_here(examples.build, name)
     case = service.examples[name]
     return {"options": case.options, "files": {file.name: base64.b64encode(file.content) for file in case.inputs}}

@@ -3,17 +3,19 @@
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from kalmotion.core.storage import writing_whole
 from kalmotion.exports.reports.index import Count, write_index
 from kalmotion.exports.tables import ADDED_COLUMNS, SUMMARY_COLUMNS, Row, lines
 from kalmotion.workflows.batch.state import State
 
 COLUMNS = (*SUMMARY_COLUMNS, "error", "reason", "source", "result", *ADDED_COLUMNS)
 SKIPPED_COLUMNS = ("id", "code", "reason", "source")
-HARMLESS = ("not_a_channel", "superseded", "not_read")
+HARMLESS = ("not_a_channel", "superseded", "not_read", "unused_file")
 ACCELEROMETERS = "NLG"  # SEED's instrument codes: N, and the two that older networks use
 
 
 def write_summary(state: State, output: Path, *, reports: bool) -> Count:
+    """Write the three files, and return how many channels were corrected, failed and skipped."""
     corrected, stations = 0, set()
     for row in state.rows():
         if "error" not in row:
@@ -46,11 +48,10 @@ def _station(row: Row) -> str | None:
 
 
 def _write_table(rows: Iterable[Row], columns: Sequence[str], path: Path) -> int:
-    count, unfinished = 0, path.with_name(f".{path.name}.partial")
-    with unfinished.open("wb") as file:
+    count = 0
+    with writing_whole(path) as file:
         file.write(lines([columns]))
         for row in rows:
             file.write(lines([[row.get(column) for column in columns]]))
             count += 1
-    unfinished.replace(path)
     return count

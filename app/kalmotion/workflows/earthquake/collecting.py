@@ -7,22 +7,24 @@ from pathlib import Path
 
 from kalmotion.core.progress import Listener
 from kalmotion.domain.place import Origin
-from kalmotion.earthquake.fetching import Harvest, fetch, origin_by_id, sole_origin
+from kalmotion.earthquake.fetching import FetchedEvent, fetch, origin_by_id, sole_origin
 from kalmotion.earthquake.providers import opened
 from kalmotion.earthquake.raw import RawFiles
 from kalmotion.io.contents import Saved
 from kalmotion.io.sources.source import Source
 from kalmotion.options import EventOptions, FetchOptions, parse_options
 from kalmotion.runtime.runner import Runner
-from kalmotion.workflows.steps import Order
+from kalmotion.runtime.tasks import Task
+from kalmotion.workflows.steps import inputs_of
 
 FETCHING = 0.3  # its share of the progress
 
 
-async def harvest(
+async def fetch_event(
     runner: Runner, origin: Origin, source: Source, options: FetchOptions, raw: Path, *, again: bool, listener: Listener
-) -> Harvest:
-    async with opened(source, runner.for_workers, runner.local.run) as provider:
+) -> FetchedEvent:
+    """Return what has been fetched into the folder `raw`."""
+    async with opened(source, runner.for_workers, runner.run_here) as provider:
         return await fetch(
             provider,
             RawFiles(raw),
@@ -35,14 +37,15 @@ async def harvest(
 
 
 def while_correcting(listener: Listener | None) -> Listener:
+    """Return a listener for the share of the progress that follows the fetching."""
     return lambda share: listener(FETCHING + (1 - FETCHING) * share) if listener else None
 
 
-def as_correction(folder: Path, order: Order, paths: Sequence[Path]) -> Order:
-    """Puts these files into the order's folder, after the inputs that it has."""
-    fields = {name: value for name, value in order.fields.items() if name not in FetchOptions.model_fields}
-    whole = Order("corrections", fields, (*order.inputs, *(path.name for path in paths)), order.stored)
-    for path, name in zip(paths, whole.files[len(order.inputs) :], strict=True):
+def as_correction(folder: Path, task: Task, paths: Sequence[Path]) -> Task:
+    """Return the correction of a task's inputs and these files, which are linked into its folder."""
+    fields = {name: value for name, value in task.fields.items() if name not in FetchOptions.model_fields}
+    whole = Task("corrections", fields, (*task.inputs, *(path.name for path in paths)), task.stored)
+    for path, name in zip(paths, whole.files[len(task.inputs) :], strict=True):
         (folder / name).unlink(missing_ok=True)  # a job that was interrupted has left one
         try:
             (folder / name).hardlink_to(path)
@@ -51,13 +54,13 @@ def as_correction(folder: Path, order: Order, paths: Sequence[Path]) -> Order:
     return whole
 
 
-async def collect(runner: Runner, folder: Path, order: Order, listener: Listener) -> tuple[Order, Harvest]:
-    """For a request to the service, which can only use the sources in the settings."""
-    options, source = parse_options(EventOptions, order.fields), Source.of(runner.settings)
+async def collect(runner: Runner, folder: Path, task: Task, listener: Listener) -> tuple[Task, FetchedEvent]:
+    """Return the correction for a request to the service, which can only use the sources in the settings."""
+    options, source = parse_options(EventOptions, task.fields), Source.of(runner.settings)
     raw, paths = folder / "raw", []
     if options.event_id:
         content = await origin_by_id(source.events, options.event_id)
         paths.append(await asyncio.to_thread(RawFiles(raw).put, "origin.xml", content))
-    origin = await runner.local.run(sole_origin, [*order.saved(folder), *(Saved(path.name, path) for path in paths)])
-    found = await harvest(runner, origin, source, options, raw, again=True, listener=listener)
-    return await asyncio.to_thread(as_correction, folder, order, [*paths, *(raw / name for name in found.files)]), found
+    origin = await runner.run_here(sole_origin, [*inputs_of(folder, task), *(Saved(path.name, path) for path in paths)])
+    found = await fetch_event(runner, origin, source, options, raw, again=True, listener=listener)
+    return await asyncio.to_thread(as_correction, folder, task, [*paths, *(raw / name for name in found.files)]), found

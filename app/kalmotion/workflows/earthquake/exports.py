@@ -14,7 +14,7 @@ SUMMARY = "result.json"
 
 
 def stage_exports(folder: Path, staged: Path, options: CorrectionOptions) -> list[str]:
-    """Writes them under `staged`, and returns their names with result.json last."""
+    """Return the names of the exports that were written under `staged`, with result.json last."""
     names = []
     for name, file in _exports(Parts(folder), options):
         (staged / name).parent.mkdir(parents=True, exist_ok=True)

@@ -16,30 +16,36 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kalmotion import __version__
+from kalmotion.core.errors import Skipped
 from kalmotion.core.progress import Listener
-from kalmotion.core.storage import claim_folder, sync_folder, write_whole
+from kalmotion.core.storage import check_format, claim_folder, sync_folder, write_whole
 from kalmotion.domain.place import Origin
-from kalmotion.earthquake.fetching import Harvest, sole_origin
+from kalmotion.earthquake.fetching import FetchedEvent, sole_origin
 from kalmotion.earthquake.raw import RawFiles
 from kalmotion.io.contents import Upload
 from kalmotion.io.sources.source import Source
 from kalmotion.options import EventOptions, parse_options
+from kalmotion.runtime.faults import PASSING
 from kalmotion.runtime.runner import Runner
-from kalmotion.workflows.dispatch import fulfil
-from kalmotion.workflows.earthquake.collecting import as_correction, harvest, while_correcting
+from kalmotion.runtime.tasks import Task
+from kalmotion.workflows.dispatch import run_task
+from kalmotion.workflows.earthquake.collecting import as_correction, fetch_event, while_correcting
 from kalmotion.workflows.earthquake.exports import SHAKEMAP, stage_exports
-from kalmotion.workflows.steps import Order
+from kalmotion.workflows.parts import Parts
 
 EXPORTED = "raw/exported.json"  # what the exports were made from, and their names
+FORMAT_VERSION = 1  # of that file
 
 
 @dataclass(frozen=True)
-class Outcome:
+class EventOutcome:
     new: bool  # False if the exports were of this origin, these options and these data already
     origin: Origin
     stations: int  # of which data were fetched
     lacking: tuple[str, ...]  # stations that failed, or of which some or all data are absent
     files: tuple[Path, ...]
+    failed: tuple[Skipped, ...]  # records that are not in the exports for a reason that may pass
+    unread: tuple[Skipped, ...]  # files of metadata
 
 
 async def process_event(
@@ -52,42 +58,47 @@ async def process_event(
     again: bool = False,
     rupture: bytes | None = None,
     listener: Listener | None = None,
-) -> Outcome:
-    """`again` also asks for the stations that had no data or too few. A failure leaves the last exports alone."""
+) -> EventOutcome:
+    """Fetch, correct and export an earthquake, and return how that went. A failure leaves the last exports alone.
+
+    `again` also asks for the stations that had no data or too few.
+    """
     fields = {"series": "false", **options}
     chosen, listener = parse_options(EventOptions, fields), listener or (lambda _: None)
     given = [Upload("origin.xml", origin), *([Upload("rupture.json", rupture)] if rupture else [])]
-    earthquake = await runner.local.run(sole_origin, given)
+    earthquake = await runner.run_here(sole_origin, given)
     with closing(claim_folder(output)):
-        raw = RawFiles(output / "raw")
-        found = await harvest(runner, earthquake, source, chosen, raw.folder, again=again, listener=listener)
-        basis = _fingerprint(earthquake, rupture, chosen, found)
         before, names = _exported(output)
+        raw, failed = RawFiles(output / "raw"), tuple[Skipped, ...]()
+        found = await fetch_event(runner, earthquake, source, chosen, raw.folder, again=again, listener=listener)
+        basis = _fingerprint(earthquake, rupture, chosen, found)
         if new := before != basis or not all((output / name).is_file() for name in names):
             paths = [
                 *(raw.put(file.name, file.content) for file in given),
                 *(raw.folder / name for name in found.files),
             ]
-            names = await _export(runner, output, fields, paths, found, while_correcting(listener))
-            write_whole(output / EXPORTED, json.dumps({"basis": basis, "files": names}).encode())
+            names, failed = await _export(runner, output, fields, paths, found, while_correcting(listener))
+            _note_exported(output, None if failed else basis, names)
     lacking = tuple(entry.source for entry in found.lacking)
-    return Outcome(new, earthquake, found.stations, lacking, tuple(output / name for name in names))
+    return EventOutcome(
+        new, earthquake, found.stations, lacking, tuple(output / name for name in names), failed, found.unread
+    )
 
 
 async def _export(
-    runner: Runner, output: Path, fields: dict[str, str], paths: list[Path], found: Harvest, listener: Listener
-) -> list[str]:
+    runner: Runner, output: Path, fields: dict[str, str], paths: list[Path], found: FetchedEvent, listener: Listener
+) -> tuple[list[str], tuple[Skipped, ...]]:
     work = output / ".work"
     shutil.rmtree(work, ignore_errors=True)
     work.mkdir()
     try:
         # Stored, so that each record stays in parts, with its series, for all the exports.
-        summary = Order("events", fields | {"format": "json"}, (), stored=True)
-        order = await asyncio.to_thread(as_correction, work, summary, paths)
-        await fulfil(runner, work, order, listener, found.lacking)
-        names = await runner.local.run(stage_exports, work, work / "staged", parse_options(EventOptions, fields))
+        summary = Task("events", fields | {"format": "json"}, (), stored=True)
+        task = await asyncio.to_thread(as_correction, work, summary, paths)
+        await run_task(runner, work, task, listener, lacking=found.skipped)
+        names = await runner.run_here(stage_exports, work, work / "staged", parse_options(EventOptions, fields))
         _publish(work / "staged", output, names)
-        return names
+        return names, tuple(entry for entry in Parts(work).head.skipped if entry.code in PASSING)
     finally:
         shutil.rmtree(work, ignore_errors=True)
 
@@ -95,7 +106,7 @@ async def _export(
 def _publish(staged: Path, output: Path, names: list[str]) -> None:
     """Only renames are left, and each replaces a whole file with a whole file."""
     _, earlier = _exported(output)
-    write_whole(output / EXPORTED, json.dumps({"basis": None, "files": sorted({*earlier, *names})}).encode())
+    _note_exported(output, None, sorted({*earlier, *names}))
     for name in names:
         (output / name).parent.mkdir(exist_ok=True)
         (staged / name).replace(output / name)
@@ -105,14 +116,21 @@ def _publish(staged: Path, output: Path, names: list[str]) -> None:
     sync_folder(output)
 
 
-def _fingerprint(origin: Origin, rupture: bytes | None, options: EventOptions, found: Harvest) -> str:
+def _fingerprint(origin: Origin, rupture: bytes | None, options: EventOptions, found: FetchedEvent) -> str:
     """Of the origin's values, since an event service dates each answer anew."""
     parts = [__version__, origin.model_dump_json(), rupture, options.model_dump_json(exclude={"event_id"}), found.files]
-    return hashlib.sha256(repr(parts).encode()).hexdigest()
+    return hashlib.sha256(repr([*parts, *found.unread]).encode()).hexdigest()
 
 
 def _exported(output: Path) -> tuple[str | None, list[str]]:
     with suppress(FileNotFoundError, ValueError, KeyError, TypeError):
         noted = json.loads((output / EXPORTED).read_bytes())
+        check_format(noted, FORMAT_VERSION, EXPORTED)
         return noted["basis"], [str(name) for name in noted["files"]]
     return None, []
+
+
+def _note_exported(output: Path, basis: str | None, names: list[str]) -> None:
+    """Without a `basis`, the next run exports again."""
+    noted = {"format_version": FORMAT_VERSION, "basis": basis, "files": names}
+    write_whole(output / EXPORTED, json.dumps(noted).encode())

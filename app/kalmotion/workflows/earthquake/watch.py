@@ -2,6 +2,7 @@
 
 import asyncio
 import hashlib
+import math
 import sqlite3
 import time
 from collections.abc import Callable, Mapping
@@ -14,8 +15,9 @@ from kalmotion.core.storage import claim_folder, open_database
 from kalmotion.earthquake.notices import Notice, from_folder, from_service
 from kalmotion.exports.files import Namer
 from kalmotion.io.sources.source import Source
-from kalmotion.runtime.runner import Runner, started
+from kalmotion.runtime.runner import Runner
 from kalmotion.settings import Settings
+from kalmotion.workflows.dispatch import started
 from kalmotion.workflows.earthquake.run import process_event
 
 LONGEST_PAUSE = 900.0  # s between two looks for one earthquake's late data
@@ -47,7 +49,7 @@ class Watch:
 
 
 async def follow(watch: Watch, settings: Settings, *, once: bool) -> None:
-    """Until it is cancelled. An earthquake is noted as done only after its files are written."""
+    """Process earthquakes until cancelled. One is noted as done only after its files are written."""
     with (
         closing(claim_folder(watch.output)),
         closing(open_database(watch.output / "watch.sqlite3", MIGRATIONS)) as state,
@@ -59,11 +61,15 @@ async def follow(watch: Watch, settings: Settings, *, once: bool) -> None:
                 for fault in faults - complaints:  # once, and again only if it had passed
                     watch.say(fault)
                 complaints = faults
-                for notice in sorted(notices, key=lambda each: -(each.origin.magnitude or 0)):
+                for notice in sorted(notices, key=_magnitude, reverse=True):
                     await _consider(watch, notice, runner, state)
                 if once:
                     return
                 await asyncio.sleep(watch.interval)
+
+
+def _magnitude(notice: Notice) -> float:
+    return -math.inf if notice.origin.magnitude is None else notice.origin.magnitude
 
 
 async def _notices(watch: Watch) -> tuple[list[Notice], set[str]]:
@@ -77,7 +83,7 @@ async def _notices(watch: Watch) -> tuple[list[Notice], set[str]]:
 
 async def _consider(watch: Watch, notice: Notice, runner: Runner, state: sqlite3.Connection) -> None:
     known = state.execute("SELECT * FROM events WHERE id = ?", (notice.id,)).fetchone()
-    if known is None and not (notice.origin.magnitude or -99) >= watch.least_magnitude:
+    if known is None and _magnitude(notice) < watch.least_magnitude:
         return
     described = (
         notice.origin.model_dump_json().encode(),
@@ -112,7 +118,9 @@ async def _process(watch: Watch, notice: Notice, runner: Runner, *, again: bool)
         watch.say(
             f"{notice.id}, magnitude {notice.origin.magnitude}: wrote {outcome.stations} stations to {folder}{lacking}."
         )
-    return not outcome.lacking
+        for entry in (*outcome.failed, *outcome.unread):
+            watch.say(f"{notice.id} lacks {entry.source}: {entry.message}")
+    return not (outcome.lacking or outcome.failed or outcome.unread)
 
 
 def _folder_name(event_id: str) -> str:

@@ -13,7 +13,6 @@ from kalmotion.core.errors import InputError, Value, shorten
 from kalmotion.identification.calibration import CalibrationSetup
 from kalmotion.identification.setups import parse_setup
 from kalmotion.instruments.instrument import Instrument
-from kalmotion.io.contents import Upload
 from kalmotion.io.parsing import InputFile
 from kalmotion.options import IdentificationOptions, parse_options
 from kalmotion.results.identification import CalibrationResult, IdentificationResult
@@ -29,6 +28,7 @@ class Identification:
     operation: Operation[Any]
 
     def checked(self, setup_text: str | None, fields: Mapping[str, object]) -> tuple[Value, IdentificationOptions]:
+        """Return the parsed setup and options; raise if either does not suit this kind."""
         options, methods = parse_options(IdentificationOptions, fields), (kinds.LIKELIHOOD, *self.kind.methods)
         if options.method not in methods:
             detail = f"There is no method {shorten(options.method)!r} here. Use {' or '.join(methods)}."
@@ -46,12 +46,11 @@ class Identification:
         sources: Sequence[InputFile],
         fields: Mapping[str, object],
         settings: Settings,
-        stored: Sequence[Upload] = (),
     ) -> IdentificationResult:
         setup, options = self.checked(setup_text, fields)
         try:
             with np.errstate(all="ignore"):
-                return self.operation.run(setup, Request(setup_text or "", sources, options, settings, stored))
+                return self.operation.run(setup, Request(setup_text or "", sources, options, settings))
         except np.linalg.LinAlgError as error:
             remedy = "Check that the setup's numbers are SI and of the right size, and try other starts."
             raise InputError("fit_failed", f"The fit broke down. {remedy}") from error
@@ -64,5 +63,6 @@ STRUCTURES = {
 
 
 def calibration_of(instrument: Instrument) -> Identification:
+    """Return the identification that calibrates this instrument."""
     operation = Operation(CalibrationSetup, CalibrationResult, partial(calibrate_instrument, instrument))
     return Identification(kinds.CALIBRATION, operation)

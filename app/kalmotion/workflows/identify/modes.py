@@ -29,9 +29,9 @@ class Recording:
 
 
 def identify_modes(setup: ModesSetup, request: Request) -> results.ModesResult:
-    wanted = setup.wanted(request.intake)
+    wanted = setup.wanted(request.files)
     outputs = wanted[: len(setup.outputs)]
-    recordings, flags = _recordings(setup, request.each_occasion(wanted))
+    recordings, flags = _recordings(setup, request.each_recording(wanted))
     shown, across = _across(recordings, wanted, len(outputs)) if len(recordings) > 1 else (recordings[0], {})
     return results.ModesResult(
         model=setup.model_dump(mode="json", exclude_none=True),

@@ -8,19 +8,16 @@ from typing import Any, Generic
 
 import numpy as np
 
-from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import Flag, Value
 from kalmotion.correction.pipeline import ground_acceleration
 from kalmotion.domain.record import Channel
 from kalmotion.identification import calibration
 from kalmotion.identification.outcome import Outcome
 from kalmotion.identification.setups import Setup, filled
-from kalmotion.identification.signals import Signals, Wanted, each_occasion, read_signals
+from kalmotion.identification.signals import IndexedFiles, Signals, Wanted
 from kalmotion.identification.verdict import Verdict, worst
 from kalmotion.instruments.catalogue import definition_text
 from kalmotion.instruments.instrument import Instrument
-from kalmotion.io.contents import ReadContext, Upload
-from kalmotion.io.intake import Intake
 from kalmotion.io.parsing import InputFile
 from kalmotion.options import IdentificationOptions
 from kalmotion.results.base import Input, Provenance
@@ -35,24 +32,22 @@ class Request:
     sources: Sequence[InputFile]
     options: IdentificationOptions
     settings: Settings
-    stored: Sequence[Upload] = ()  # from the operator's folders, where they were looked up already
 
     @cached_property
-    def intake(self) -> Intake:
-        return Intake.of(self.sources, ReadContext(self.settings, self.options.sampling_rate), stored=self.stored)
+    def files(self) -> IndexedFiles:
+        return IndexedFiles(self.sources, self.settings, self.options.sampling_rate)
 
     def signals(self, wanted: Sequence[Wanted]) -> Signals:
-        """With each accelerometer's own response undone."""
-        return _restored(read_signals(self.intake, wanted, self.options.start, self.options.end, self.settings))
+        """Return the wanted channels, with each accelerometer's own response undone."""
+        return _restored(self.files.signals(wanted, self.options.start, self.options.end))
 
-    def each_occasion(self, wanted: Sequence[Wanted]) -> list[Signals]:
-        """As `signals`, for each earthquake among the files."""
-        found = each_occasion(self.intake, wanted, self.options.start, self.options.end, self.settings)
-        return [_restored(signals) for signals in found]
+    def each_recording(self, wanted: Sequence[Wanted]) -> list[Signals]:
+        """Return `signals` for each earthquake among the files."""
+        return list(map(_restored, self.files.each_recording(wanted, self.options.start, self.options.end)))
 
     @property
     def provenance(self) -> Provenance:
-        made = provenance([*self.sources, *self.intake.stored], self.options)
+        made = provenance(self.sources, self.files.reader, self.options)
         setup = Input(name="setup", sha256=hashlib.sha256(self.setup_text.encode()).hexdigest())
         return made.model_copy(update={"inputs": (setup, *made.inputs)})
 
@@ -64,7 +59,7 @@ class Request:
         flags: Sequence[Flag] = (),
         verdicts: Sequence[Verdict] = (),
     ) -> dict[str, Any]:
-        """The fields that every result has, but for the series. `verdicts` are the kind's own, beside the fit's."""
+        """Return the fields that every result has, but for the series. `verdicts` are the kind's own."""
         verdict = worst([outcome.verdict, *verdicts, *verdicts_on_readings(signals)])
         return {
             "verdict": verdict.level,
@@ -90,22 +85,21 @@ class Operation(Generic[Setup]):
 
 
 def verdicts_on_readings(signals: Signals) -> list[Verdict]:
+    """Return what the records themselves say against any fit to them."""
     clipped = any(flag.code == "clipped" for flag in signals.flags)
-    return [Verdict("approximate", "A sensor clipped, so its largest readings are too low.")] * clipped
+    return [Verdict("approximate", "A sensor clipped, so its largest readings are too low.")] if clipped else []
 
 
 def _restored(signals: Signals) -> Signals:
-    rows = zip(signals.rows, signals.instruments, strict=True)
-    return replace(
-        signals, rows=np.array([_acceleration(row, signals.rate, each) if each else row for row, each in rows])
-    )
-
-
-def _acceleration(row: Floats, rate: float, instrument: Instrument) -> Floats:
-    return ground_acceleration(Channel("", None, rate, row, instrument))
+    rows = [
+        ground_acceleration(Channel("", None, signals.rate, row, instrument)) if instrument else row
+        for row, instrument in zip(signals.rows, signals.instruments, strict=True)
+    ]
+    return replace(signals, rows=np.array(rows))
 
 
 def fit_series(signals: Signals, wanted: Sequence[Wanted], outcome: Outcome) -> dict[str, Any]:
+    """Return the measured and the fitted series, as a result's fields."""
     names = [each.channel for each in wanted]
     measured, fitted = (dict(zip(names, rows, strict=False)) for rows in (outcome.measured, outcome.fitted))
     units = {each.channel: each.base for each in wanted if each.channel in measured}
@@ -115,6 +109,7 @@ def fit_series(signals: Signals, wanted: Sequence[Wanted], outcome: Outcome) -> 
 def calibrate_instrument(
     nominal: Instrument, setup: calibration.CalibrationSetup, request: Request
 ) -> CalibrationResult:
+    """Return an instrument's constants, fitted to a shaking-table test."""
     wanted = setup.wanted(nominal)
     signals = request.signals(wanted)
     found = calibration.calibrate(nominal, setup, signals)

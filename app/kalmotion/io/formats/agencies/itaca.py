@@ -44,5 +44,5 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
         fields.stated_unit(line[2]),
         orientation=pointing,
         flags=flags + (PROCESSED,) * filtered,
-        occasion=fields.text_after("Event Date", header),
+        event_label=fields.text_after("Event Date", header),
     )

@@ -1,0 +1,46 @@
+"""The stations of an SDS archive, from the metadata that goes with it."""
+
+from collections import defaultdict
+from pathlib import Path
+
+from kalmotion.core.errors import InputError, Skipped
+from kalmotion.domain.place import Origin
+from kalmotion.earthquake.stations import StationRequest, choose
+from kalmotion.io.contents import Epoch, station_code
+from kalmotion.io.formats import format_of, stationxml
+from kalmotion.io.index import Entry, FileIndex
+from kalmotion.io.metadata.lookup import Lookup, MetadataFolder
+from kalmotion.io.reader import Reader, load
+from kalmotion.options import FetchOptions
+from kalmotion.settings import Settings
+
+
+def survey(
+    metadata: Path, origin: Origin, options: FetchOptions, settings: Settings
+) -> tuple[dict[StationRequest, list[bytes]], list[Skipped]]:
+    """Return the stations to fetch, each with its metadata, and the files of metadata that could not be read."""
+    folder = MetadataFolder(metadata, settings)
+    requests = choose(Reader(settings).items(Epoch, folder.epochs()), origin, options)
+    unread = [entry.skipped for entry in folder.unreadable()]
+    if unread and metadata.is_file():
+        raise InputError(unread[0].code, f"{unread[0].source}: {unread[0].message}")
+
+    lookup = Lookup(FileIndex(), folder)
+    served: dict[tuple[str, str, str], dict[StationRequest, Entry]] = defaultdict(dict)
+    for request in requests:
+        start, stop = request.start.timestamp(), request.end.timestamp()
+        channels = [Entry("waveform", name, start=start, stop=stop, dated=True) for name in request.channels]
+        for epoch in lookup.epochs(channels):
+            served[epoch.file][request] = epoch
+
+    described: dict[StationRequest, list[bytes]] = {request: [] for request in requests}
+    for epochs in served.values():
+        file = load(next(iter(epochs.values())), settings)
+        # A whole network's file would be kept, and read, once for each earthquake.
+        is_stationxml = (found := format_of(file.content)) and found.read is stationxml.read
+        excerpts = (
+            stationxml.excerpts(file, {station_code(each.name) for each in epochs.values()}) if is_stationxml else {}
+        )
+        for request, epoch in epochs.items():
+            described[request].append(excerpts.get(station_code(epoch.name), file.content))
+    return described, unread

@@ -1,0 +1,162 @@
+"""From a record's plan to the Record: its segments merged, scaled and oriented."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kalmotion.core.errors import InputError, LimitError, Skipped
+from kalmotion.core.units import parse_unit
+from kalmotion.domain.place import Origin, Rupture, Station
+from kalmotion.domain.record import LEAST_SAMPLES, RATES, Channel, Gnss, GnssOffset, Orientation, Record
+from kalmotion.instruments.catalogue import find_instrument, load_catalogue
+from kalmotion.instruments.instrument import Instrument
+from kalmotion.io.contents import Epoch, ReadContext, Waveform
+from kalmotion.io.grouping import Group
+from kalmotion.io.index import Entry
+from kalmotion.io.merge import merge
+from kalmotion.io.metadata.index import MetadataIndex
+from kalmotion.io.metadata.orientation import oriented
+from kalmotion.io.metadata.scaling import Given, find_scaling
+from kalmotion.io.parsing import Segment
+from kalmotion.io.planning import SEVERAL_EARTHQUAKES, RecordPlan
+from kalmotion.io.reader import Reader
+from kalmotion.options import CorrectionOptions
+
+PEAKS = (1e-15, 1e12)  # m/s²: beyond them, powers of the samples leave the range of a float
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A record whose files are parsed, and whose samples are not loaded yet."""
+
+    plan: RecordPlan
+    group: Group  # the plan's, or a part of it
+    reader: Reader
+    metadata: MetadataIndex
+    origin: Origin | None
+    rupture: Rupture | None
+
+    @classmethod
+    def of(cls, plan: RecordPlan, reader: Reader) -> "Recording":
+        """Return the recording that `plan` describes."""
+        reader.items(Segment, plan.group.segments)
+        epochs = reader.items(Epoch, (each for each in plan.companions if each.has_response))
+        without = reader.items(Epoch, (each for each in plan.companions if not each.has_response))
+        metadata = MetadataIndex([*epochs, *(replace(epoch, response=None) for epoch in without)], plan.listed)
+        return cls(plan, plan.group, reader, metadata, *sole_earthquake(plan.companions, reader))
+
+    @property
+    def headers(self) -> list[Waveform]:
+        return [segment.header for segment in self.reader.items(Segment, self.group.segments)]
+
+    @property
+    def station(self) -> Station | None:
+        return next(filter(None, (self.metadata.station(each) or each.station for each in self.headers)), None)
+
+    def waveforms(self) -> Iterator[Waveform | Skipped]:
+        """Yield each channel's samples in the window as one series, or why they cannot be merged."""
+        channels = defaultdict(list)
+        for segment in self.reader.items(Segment, self.group.segments):
+            channels[segment.header.id].append(segment)
+        context = ReadContext(self.reader.settings)
+        for name, own in sorted(channels.items()):
+            try:
+                yield merge([segment.between(self.group.start, self.group.stop) for segment in own], context)
+            except LimitError:
+                raise
+            except InputError as error:
+                yield Skipped.because(name, error)
+
+
+def read_record(recording: Recording, options: CorrectionOptions) -> Iterator[Record | Skipped]:
+    """Yield the channels that cannot be used, and then the record if any can."""
+    plan, reader, metadata = recording.plan, recording.reader, recording.metadata
+    instrument = _instrument(plan, reader, options.instrument)
+    needed = instrument is not None and plan.instrument_needed
+    given = Given(parse_unit(options.units or ""), instrument, plan.units_needed, instrument_needed=needed)
+    channels = []
+    components: dict[str, Orientation] = {}
+    for waveform in recording.waveforms():
+        if isinstance(waveform, Skipped):
+            yield waveform
+            continue
+        try:
+            channels.append(_channel(waveform, metadata, given))
+            components |= metadata.other_orientations(waveform)
+        except InputError as error:
+            yield Skipped.because(waveform.id, error)
+    if channels:
+        yield Record(
+            recording.group.first.sensor,
+            tuple(oriented(_on_one_clock(channels), components)),
+            gnss=next(iter(reader.items(Gnss, plan.companions)), None),
+            gnss_offset=next(iter(reader.items(GnssOffset, plan.companions)), None),
+            station=recording.station,
+            origin=recording.origin or next(filter(None, (each.origin for each in recording.headers)), None),
+            origin_sent=recording.origin is not None,
+            to_be_cut=options.start is None and options.end is None,
+            rupture=recording.rupture,
+        )
+
+
+def sole_earthquake(entries: Sequence[Entry], reader: Reader) -> tuple[Origin | None, Rupture | None]:
+    """Return the origin and the rupture among `entries`; raise if they are of several earthquakes."""
+    origins, ruptures = reader.items(Origin, entries), reader.items(Rupture, entries)
+    if not all(origin.is_like(origins[0]) for origin in origins) or len(set(ruptures)) > 1:
+        raise InputError("invalid_origin", SEVERAL_EARTHQUAKES)
+    return next(iter(origins), None), next(iter(ruptures), None)
+
+
+def _instrument(plan: RecordPlan, reader: Reader, wanted: str | None) -> Instrument | None:
+    sent = reader.items(Instrument, plan.companions)
+    if wanted and not sent:
+        return find_instrument(load_catalogue(reader.settings.instruments_dir), wanted)
+    if len(set(sent)) > 1:
+        names = ", ".join(dict.fromkeys(instrument.id for instrument in sent))
+        raise InputError("invalid_option", f"Several instrument files were sent: {names}. Name one in `instrument`.")
+    return next(iter(sent), None)
+
+
+def _on_one_clock(channels: list[Channel]) -> list[Channel]:
+    """Rates that were fitted to each component's own times differ in their last digits."""
+    rate = channels[0].rate
+    return [
+        replace(each, rate=rate) if abs(each.rate / rate - 1) * each.samples.size < 0.5 else each for each in channels
+    ]
+
+
+def _channel(waveform: Waveform, metadata: MetadataIndex, given: Given) -> Channel:
+    if waveform.unfit:
+        raise InputError("not_accelerometer", waveform.unfit)
+    if not RATES[0] * (1 - 1e-6) <= waveform.rate <= RATES[1]:
+        detail = f"It is sampled at {waveform.rate:g} Hz. Send a channel of {RATES[0]:g} to {RATES[1]:,g} Hz."
+        raise InputError("unsupported_rate", detail)
+    waveform = _usable_part(waveform)
+    scaling = find_scaling(waveform, metadata, given)
+    with np.errstate(over="ignore"):
+        samples = waveform.samples * scaling.factor
+        if not PEAKS[0] < np.nanmax(np.abs(samples)) / abs(scaling.instrument.sensitivity) < PEAKS[1]:
+            detail = "Its samples are far outside any acceleration. Check the file's encoding."
+            raise InputError("unusable_samples", detail)
+    orientation = metadata.orientation(waveform) or waveform.orientation
+    flags = waveform.flags + scaling.flags
+    return Channel(waveform.id, waveform.start_time, waveform.rate, samples, scaling.instrument, orientation, flags)
+
+
+def _usable_part(waveform: Waveform) -> Waveform:
+    """From the first sample that is a number to the last."""
+    finite = np.isfinite(waveform.samples)
+    if (present := int(finite.sum())) < LEAST_SAMPLES:
+        detail = f"It holds {present} samples that are numbers, and {LEAST_SAMPLES} are needed. Send more of it."
+        raise InputError("too_short", detail)
+    if present < finite.size:
+        part = slice(int(finite.argmax()), finite.size - int(finite[::-1].argmax()))
+        waveform = waveform.holding(np.where(finite, waveform.samples, np.nan)[part], part.start)
+    if np.nanmin(waveform.samples) == np.nanmax(waveform.samples):
+        raise InputError("dead_channel", "Every sample has the same value. Check the sensor and its cable.")
+    if 2 * present < waveform.samples.size:
+        detail = f"{1 - present / waveform.samples.size:.0%} of it is missing. Choose a part with `start` and `end`."
+        raise InputError("mostly_missing", detail)
+    return waveform
