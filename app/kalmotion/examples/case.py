@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import signal
 
 from kalmotion.core.arrays import Floats
 from kalmotion.io.contents import Upload
@@ -22,7 +23,8 @@ class Case:
 
 
 def as_table(name: str, columns: dict[str, Floats], note: str = "") -> Upload:
-    content, header = io.BytesIO(), f"# {note}\n" * bool(note) + ",".join(columns)
+    content = io.BytesIO()
+    header = (f"# {note}\n" if note else "") + ",".join(columns)
     np.savetxt(content, np.column_stack(list(columns.values())), "%.8g", ",", header=header, comments="")
     return Upload(name, content.getvalue())
 
@@ -42,3 +44,10 @@ def _laid_out(part: object, depth: int) -> str:
         f"{'  ' * (depth + 1)}{name}{_laid_out(value, depth + 1)}" for name, value in zip(names, values, strict=True)
     )
     return "\n".join([line[0], ",\n".join(items), "  " * depth + line[-1]])
+
+
+def band_limited(shaking: Floats, rate: float, lowpass: float, highpass: float, highpass_order: int = 3) -> Floats:
+    """Return the shaking between two causal Butterworth filters (corners in Hz), scaled to a peak of 1."""
+    for order, corner, kind in ((2, lowpass, "low"), (highpass_order, highpass, "high")):
+        shaking = signal.sosfilt(signal.butter(order, corner, kind, fs=rate, output="sos"), shaking)
+    return np.asarray(shaking / np.abs(shaking).max())

@@ -6,40 +6,39 @@ import json
 import numpy as np
 import obspy
 from geographiclib.geodesic import Geodesic
-from obspy.core import inventory
-from scipy import signal
 
 from kalmotion.core.arrays import Floats
-from kalmotion.examples.case import Case, as_table
+from kalmotion.examples.case import Case, as_table, band_limited
+from kalmotion.examples.station import COMPONENTS, COUNTS, RATE, stationxml
 from kalmotion.io.contents import Upload
 
-STATIONS, RATE, SECONDS, BEFORE = 20, 100.0, 130.0, 25.0
+STATIONS, SECONDS, BEFORE = 20, 130.0, 25.0
 TIME = np.arange(int(SECONDS * RATE)) / RATE - BEFORE  # after the origin
 ORIGIN = obspy.UTCDateTime(2024, 1, 1, 12)
 LATITUDE, LONGITUDE, DEPTH, MAGNITUDE = 36.95, -121.85, 9e3, 6.7
 STRIKE, HALF_LENGTH, WIDTH, SLIP = 310.0, 18e3, 13e3, 1.3  # degrees and m, of a vertical right-lateral fault
-COUNTS = 213_000.0  # for 1 m/s²
-COMPONENTS = {"HNE": (90, 0), "HNN": (0, 0), "HNZ": (0, -90)}
 AFTERSHOCK = 85.0  # s
 CLIPPED, BROKEN, MISCALIBRATED = 2, 7, 12  # stations
 
 
 def build() -> Case:
     rng = np.random.default_rng(1989)
-    stream, stations, truth = obspy.Stream(), [], []
+    stream, places, truth = obspy.Stream(), {}, []
     for number, distance in enumerate(np.geomspace(5e3, 110e3, STATIONS)):
         bearing = 335 + 180 * (0.618 * number % 1) if number % 4 != 1 or number > 5 else 150 + 30 * number  # on land
         place = Geodesic.WGS84.Direct(LATITUDE, LONGITUDE, bearing, distance)
         ground, offset = _ground(distance, bearing, rng)
         stream += _recorded(number, ground, rng)
-        stations.append(_station(number, round(place["lat2"], 4), round(place["lon2"], 4)))
+        places[f"S{number + 1:02d}"] = round(place["lat2"], 4), round(place["lon2"], 4), 50.0
         truth.append([number + 1, distance, np.abs(ground[:2]).max(), *offset])
-    waveforms, metadata = io.BytesIO(), io.BytesIO()
+    waveforms = io.BytesIO()
     stream.write(waveforms, "MSEED")
-    inventory.Inventory([inventory.Network("XX", stations)], "kalmotion, simulated", created=ORIGIN).write(
-        metadata, "STATIONXML"
+    files = (
+        Upload("XX.mseed", waveforms.getvalue()),
+        Upload("XX.xml", stationxml(places, ORIGIN)),
+        _origin(),
+        _rupture(),
     )
-    files = Upload("XX.mseed", waveforms.getvalue()), Upload("XX.xml", metadata.getvalue()), _origin(), _rupture()
     headings = "station", "epicentral (m)", "larger horizontal PGA (m/s2)", "east offset (m)", "north offset (m)"
     return Case(("correct",), files, {}, as_table("truth.csv", dict(zip(headings, np.array(truth).T, strict=True))))
 
@@ -66,9 +65,7 @@ def _shock(began: float, path: float, seconds: float, rng: np.random.Generator) 
         return np.asarray(since**2 * np.exp(-1.5 * since))
 
     shaking = rng.standard_normal(TIME.size) * (0.2 * arrival(6000) + arrival(3500))
-    for order, corner, kind in ((2, 7 / (1 + path / 6e4), "low"), (3, 0.3, "high")):
-        shaking = signal.sosfilt(signal.butter(order, corner, kind, fs=RATE, output="sos"), shaking)
-    return np.asarray(shaking / np.abs(shaking).max())
+    return band_limited(shaking, RATE, 7 / (1 + path / 6e4), 0.3)
 
 
 def _recorded(number: int, ground: Floats, rng: np.random.Generator) -> obspy.Stream:
@@ -81,17 +78,6 @@ def _recorded(number: int, ground: Floats, rng: np.random.Generator) -> obspy.St
         [obspy.Trace(row, header | {"channel": code}) for row, code in zip(counts, COMPONENTS, strict=True)]
     )
     return stream.cutout(ORIGIN + 14, ORIGIN + 15) if number == BROKEN else stream
-
-
-def _station(number: int, latitude: float, longitude: float) -> inventory.Station:
-    poles = 2 * np.pi * 200 * np.exp([0.75j * np.pi, -0.75j * np.pi])
-    units = {"input_units": "M/S**2", "output_units": "COUNTS"}
-    response = inventory.Response.from_paz([], list(poles), COUNTS, normalization_factor=poles.prod().real, **units)
-    channels = [
-        inventory.Channel(code, "", latitude, longitude, 50, 0, *angles, sample_rate=RATE, response=response)
-        for code, angles in COMPONENTS.items()
-    ]
-    return inventory.Station(f"S{number + 1:02d}", latitude, longitude, 50, channels)
 
 
 def _origin() -> Upload:

@@ -4,11 +4,10 @@ import io
 
 import numpy as np
 import obspy
-from scipy import fft, signal
+from scipy import fft
 
-from kalmotion.core.arrays import Floats
 from kalmotion.correction.series import integral
-from kalmotion.examples.case import Case, as_table
+from kalmotion.examples.case import Case, as_table, band_limited
 from kalmotion.instruments.catalogue import load_catalogue
 from kalmotion.io.contents import Upload
 
@@ -20,7 +19,9 @@ NOISE = 1e-4  # m/s²: the one-sided density is its square times (1/f + 0.5)
 def build() -> Case:
     rng = np.random.default_rng(17)
     time = np.arange(int(SECONDS * RATE)) / RATE
-    acceleration = _table_motion(time, rng)
+    since = np.maximum(time - ONSET, 0) / 4
+    shaking = rng.standard_normal(time.size) * since**2 * np.exp(-2 * since)
+    acceleration = PEAK * band_limited(shaking, RATE, 4.0, 0.15, highpass_order=4)
     instrument = load_catalogue()["samtac-17e"]
     size = 8 * time.size  # its slow poles ring for longer than the record lasts
     frequency = fft.rfftfreq(size, 1 / RATE)
@@ -39,12 +40,3 @@ def build() -> Case:
         {"instrument": "samtac-17e", "units": "V"},
         as_table("true_displacement.csv", truth),
     )
-
-
-def _table_motion(time: Floats, rng: np.random.Generator) -> Floats:
-    since = np.maximum(time - ONSET, 0) / 4
-    shaking = rng.standard_normal(time.size) * since**2 * np.exp(-2 * since)
-    for order, corner, kind in ((2, 4.0, "low"), (4, 0.15, "high")):
-        shaking = signal.sosfilt(signal.butter(order, corner, kind, fs=RATE, output="sos"), shaking)
-    scaled: Floats = shaking * PEAK / np.abs(shaking).max()
-    return scaled

@@ -9,7 +9,7 @@ from scipy import fft, signal
 
 from kalmotion.core.arrays import Floats
 from kalmotion.correction.series import integral
-from kalmotion.examples.case import Case, as_table
+from kalmotion.examples.case import Case, as_table, band_limited
 from kalmotion.io.contents import Upload
 
 RATE, SECONDS, ONSET, SLIDING = 100.0, 120.0, 30.0, 5.0
@@ -25,28 +25,26 @@ COMPONENTS = {  # azimuth, dip, peak acceleration, permanent displacement, and t
 
 def build() -> Case:
     rng, time = np.random.default_rng(1999), np.arange(int(SECONDS * RATE)) / RATE
-    gain = POLES.prod().real
-    response = signal.freqs_zpk([], POLES, gain, 2 * np.pi * fft.rfftfreq(time.size, 1 / RATE))[1]
+    response = signal.freqs_zpk([], POLES, POLES.prod().real, 2 * np.pi * fft.rfftfreq(time.size, 1 / RATE))[1]
     stream, truth = obspy.Stream(), {"time (s)": time}
     for code, (_, _, peak, offset, step) in COMPONENTS.items():
         ground = peak * _shaking(time, rng) + offset * _slide(time)
         sensed = fft.irfft(fft.rfft(ground) * response) + step * (time > ONSET + 5) + rng.normal(0.01, 5e-5, time.size)
-        sensed[int(85 * RATE)] += 0.9 * (code == "HNZ")
+        if code == "HNZ":
+            sensed[int(85 * RATE)] += 0.9
         header = {"network": "XX", "station": "FAULT", "channel": code, "sampling_rate": RATE, "starttime": START}
         stream += obspy.Trace(np.round(COUNTS * sensed).astype(np.int32), header)
         truth[f"{code} (m)"] = integral(integral(ground, RATE), RATE)
     record = io.BytesIO()
     stream.write(record, "MSEED")
-    files = Upload("XX.FAULT.mseed", record.getvalue()), Upload("XX.FAULT.xml", _metadata(gain))
+    metadata = stationxml({"FAULT": (0, 0, 0)}, START)
+    files = Upload("XX.FAULT.mseed", record.getvalue()), Upload("XX.FAULT.xml", metadata)
     return Case(("correct",), files, {"offset": "keep"}, as_table("true_displacement.csv", truth))
 
 
 def _shaking(time: Floats, rng: np.random.Generator) -> Floats:
     since = np.maximum(time - ONSET, 0) / 3
-    shaking = rng.standard_normal(time.size) * since**2 * np.exp(-1.5 * since)
-    for order, corner, kind in ((2, 5.0, "low"), (3, 0.25, "high")):
-        shaking = signal.sosfilt(signal.butter(order, corner, kind, fs=RATE, output="sos"), shaking)
-    return np.asarray(shaking / np.abs(shaking).max())
+    return band_limited(rng.standard_normal(time.size) * since**2 * np.exp(-1.5 * since), RATE, 5.0, 0.25)
 
 
 def _slide(time: Floats) -> Floats:
@@ -55,14 +53,16 @@ def _slide(time: Floats) -> Floats:
     return np.asarray(2 * np.pi / SLIDING**2 * np.sin(phase))
 
 
-def _metadata(gain: float) -> bytes:
-    response = inventory.Response.from_paz(
-        [], list(POLES), COUNTS, input_units="M/S**2", output_units="COUNTS", normalization_factor=gain
-    )
-    channels = [
-        inventory.Channel(code, "", 0, 0, 0, 0, azimuth, dip, sample_rate=RATE, response=response)
-        for code, (azimuth, dip, *_) in COMPONENTS.items()
-    ]
-    network, content = inventory.Network("XX", [inventory.Station("FAULT", 0, 0, 0, channels)]), io.BytesIO()
-    inventory.Inventory([network], "kalmotion, simulated", created=START).write(content, "STATIONXML")
+def stationxml(places: dict[str, tuple[float, float, float]], created: obspy.UTCDateTime) -> bytes:
+    """Return StationXML for stations with this sensor, given each code's latitude, longitude and elevation (m)."""
+    units = {"input_units": "M/S**2", "output_units": "COUNTS"}
+    response = inventory.Response.from_paz([], list(POLES), COUNTS, normalization_factor=POLES.prod().real, **units)
+    network, content = inventory.Network("XX"), io.BytesIO()
+    for name, place in places.items():
+        channels = [
+            inventory.Channel(code, "", *place, 0, azimuth, dip, sample_rate=RATE, response=response)
+            for code, (azimuth, dip, *_) in COMPONENTS.items()
+        ]
+        network.stations.append(inventory.Station(name, *place, channels))
+    inventory.Inventory([network], "kalmotion, simulated", created=created).write(content, "STATIONXML")
     return content.getvalue()

@@ -11,6 +11,7 @@ from kalmotion.correction.preprocess.deconvolution import split_response
 from kalmotion.identification.outcome import Estimate, Outcome
 from kalmotion.identification.setups import (
     BASES,
+    DERIVATIVES,
     Motion,
     NamedChannel,
     NotNegative,
@@ -29,7 +30,6 @@ from kalmotion.numerics.estimation.spectral import SpectralProblem
 
 AS_BUILT = 0.3  # spread in the logarithm: how far a constant may be from its design value
 FINITE_DIFFERENCE = 1e-5
-INTEGRALS = {"acceleration": 0, "velocity": 1, "displacement": 2}
 
 
 class Reference(NamedChannel):
@@ -114,7 +114,7 @@ class _Responses:
 def calibrate(nominal: Instrument, setup: CalibrationSetup, signals: Signals) -> Calibration:
     if not any(hasattr(stage, "gain") for stage in nominal.stages):
         nominal = nominal.model_copy(update={"stages": (*nominal.stages, Gain(gain=1))})
-    table = _Table(nominal, _parameters(nominal, setup), INTEGRALS[setup.reference.quantity])
+    table = _Table(nominal, _parameters(nominal, setup), 2 - DERIVATIVES[setup.reference.quantity])
     table, start, flags = _started(table, signals)
     problem = SpectralProblem(
         table, start, signals.rows, signals.rate, checked_band(setup.band, signals), np.array([True, False])

@@ -22,6 +22,13 @@ class Estimate(Value):
     """False where the data do not constrain it; `value` then depends on the start."""
 
 
+class Contact(Value):
+    begin: float
+    end: float
+    peak: float
+    impulse: float
+
+
 @dataclass(frozen=True)
 class Outcome:
     parameters: Parameters
@@ -32,6 +39,10 @@ class Outcome:
     @property
     def estimates(self) -> dict[Path, Estimate]:
         return estimates_of(self.parameters, self.solution)
+
+    @property
+    def unidentifiable(self) -> list[str]:
+        return [path_name(path) for path, found in self.estimates.items() if not found.identifiable]
 
     @property
     def history(self) -> list[dict[str, float]]:
@@ -57,7 +68,7 @@ class Outcome:
 
     @property
     def verdict(self) -> Verdict:
-        loose = [path_name(path) for path, found in self.estimates.items() if not found.identifiable]
+        loose = self.unidentifiable
         unexplained = f"{100 * self.misfit:.2g}% of the readings unexplained" if self.misfit < 1 else "all unexplained"
         if not self.solution.converged:
             return Verdict("unreliable", "The fit did not settle.")
@@ -89,7 +100,7 @@ class Outcome:
                 f"The model leaves {self.misfit:.0%} of the readings unexplained. Check signs, units and positions."
             )
             flags.append(Flag(code="poor_fit", message=message))
-        if loose := [path_name(path) for path, found in self.estimates.items() if not found.identifiable]:
+        if loose := self.unidentifiable:
             flags.append(Flag(code="not_identifiable", message=f"The data do not determine {_listed(loose)}."))
         return flags
 

@@ -29,6 +29,7 @@ BASES: dict[str, Base] = {
     "strain": "strain",
     "force": "N",
 }
+DERIVATIVES = {"displacement": 0, "strain": 0, "velocity": 1, "acceleration": 2}  # in time, of a displacement
 SMALLEST = 1e-15
 LARGEST = 1e15
 LOOSE = 5.0  # spread in the logarithm: a start says next to nothing
@@ -38,6 +39,11 @@ class Unknown(Value):
     start: float | None = None
 
 
+def start_of(given: float | Unknown | None) -> float | None:
+    """Return the known number, or an unknown's initial value, or None if the setup gives neither."""
+    return given.start if isinstance(given, Unknown) else given
+
+
 def _parameter(lowest: float) -> PlainValidator:
     def validate(given: object) -> float | Unknown:
         unknown = isinstance(given, Mapping) and given.keys() <= {"start"}
@@ -45,7 +51,7 @@ def _parameter(lowest: float) -> PlainValidator:
         if isinstance(number, bool) or not isinstance(number, int | float):
             raise ValueError('give a number if it is known, and {"start": x} or {} if it is to be found')
         if not (max(lowest, SMALLEST) if unknown and not lowest else lowest) <= number <= LARGEST:
-            raise ValueError(f"it must be {'positive and ' * (lowest >= 0)}finite")
+            raise ValueError("it must be positive and finite" if lowest >= 0 else "it must be finite")
         return Unknown.model_validate(given) if unknown else float(number)
 
     return PlainValidator(validate)
@@ -119,12 +125,12 @@ class Parameters:
     def logged(self) -> Mask:
         return np.array([path not in self.linear for path in self.free_paths], bool)
 
-    def start(self, defaults: Floats, linear_reach: float = 1.0) -> Start:
+    def start(self, defaults: Floats | float = 1.0, linear_reach: float = 1.0) -> Start:
         """`defaults` stand in where the setup gives no start."""
         stated = [getattr(given, "start", None) for given in self.given]
         starts = {
             path: default if start is None else start
-            for path, start, default in zip(self.paths, stated, defaults, strict=True)
+            for path, start, default in zip(self.paths, stated, np.broadcast_to(defaults, len(stated)), strict=True)
         }
         reach = np.where(self.logged, 1.0, min(linear_reach, 1))
         return Start(self.unknowns(starts), LOOSE * reach, reach)

@@ -213,7 +213,7 @@ class CorrectionResult(Result):
         counts: Counter[str] = Counter()
         for channel in (channel for record in self.records for channel in record.channels):
             counts[channel.id] += 1
-            found[channel.id + f" #{counts[channel.id]}" * (counts[channel.id] > 1)] = channel
+            found[f"{channel.id} #{counts[channel.id]}" if counts[channel.id] > 1 else channel.id] = channel
         return found
 
     def without_series(self) -> "CorrectionResult":

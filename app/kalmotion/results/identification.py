@@ -12,7 +12,7 @@ from kalmotion.core.arrays import Floats, Indices
 from kalmotion.core.errors import Flag, Value
 from kalmotion.identification.building.changes import Change
 from kalmotion.identification.moving_load.setup import InfluenceLine
-from kalmotion.identification.outcome import Estimate
+from kalmotion.identification.outcome import Contact, Estimate
 from kalmotion.identification.verdict import Level
 from kalmotion.results.base import Array, Provenance, Result, absent
 
@@ -156,13 +156,6 @@ class MovingLoadResult(IdentificationResult):
     """N: the sum of the axles, if any is unknown."""
     influence_line: InfluenceLine | None = absent()
     """Where one was measured. It goes as it is into the setup of the next vehicle."""
-
-
-class Contact(Value):
-    begin: float
-    end: float
-    peak: float
-    impulse: float
 
 
 class ImpactSeries(FitSeries):

@@ -11,10 +11,9 @@ import kalmotion
 from buildings import table
 from damaged_buildings import RATE, sensed, shake
 from kalmotion.exports.reports.identification import report
-from kalmotion.identification.building.changes import find_changes
+from kalmotion.identification.building.changes import FittedWindow, find_changes
 from kalmotion.identification.building.drift import storey_drifts
 from kalmotion.identification.building.spans import Readings, spans_of
-from kalmotion.identification.building.windows import Followed
 from kalmotion.identification.outcome import Estimate
 
 
@@ -91,7 +90,7 @@ def test_a_brief_record_says_that_nothing_was_tested():
 def test_without_accelerometers_all_windows_are_weighed(middle, named):
     shared = np.array([1, 1, 0.9, 0.85, 0.88, 0.9])
     windows = [
-        Followed(
+        FittedWindow(
             8 * at, 8 * at + 8, {s: Estimate(value=k, std=0.01, identifiable=True) for s, k in enumerate(row)}, True
         )
         for at, row in enumerate(np.column_stack([shared, shared * middle, shared]))

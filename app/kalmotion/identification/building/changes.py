@@ -1,8 +1,8 @@
 """Which storeys softened or yielded: tests on each span's law, and on the windows' fits where there is no law."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal
 
 import numpy as np
 from scipy import ndimage
@@ -47,15 +47,12 @@ class Change(Value):
         return Flag(code="stiffness_change", message=message)
 
 
-class FittedWindow(Protocol):
-    @property
-    def begin(self) -> float: ...
-    @property
-    def end(self) -> float: ...
-    @property
-    def converged(self) -> bool: ...
-    @property
-    def stiffness(self) -> Mapping[int, Estimate]: ...
+@dataclass(frozen=True)
+class FittedWindow:
+    begin: float
+    end: float
+    stiffness: dict[int, Estimate]  # by storey, from 0
+    converged: bool
 
 
 @dataclass(frozen=True)

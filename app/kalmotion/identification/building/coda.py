@@ -72,7 +72,7 @@ def _offsets(rows: Floats) -> Floats:
 
 def _fit_backward(building: ShearBuilding, observation: Floats, readings: Floats, rate: float) -> Solution:
     parameters, floors = building.parameters, building.floors
-    start = parameters.start(np.ones(len(parameters.paths))).values
+    start = parameters.start().values
     motion = slice(2 * floors)
     mass = building.numbers(start).mass
     sensed = np.pad(observation, ((0, 0), (0, start.size)))

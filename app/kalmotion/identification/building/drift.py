@@ -169,7 +169,7 @@ def _with_plastic_drift(motion: GroundMotion, span: StoreySpan, floor_below: Flo
     steps = unexplained.size
     cycle = law.cycle / every
     largest = np.abs(elastic).max()
-    scatter = max(span.usual_misfit, UNLOADING_ERROR, span.rotates * law.misfit) * largest
+    scatter = max(span.usual_misfit, UNLOADING_ERROR, law.misfit if span.rotates else 0) * largest
     misfit_variance = scatter**2 * cycle / 4  # r: white, and as strong as the misfit is at long periods
     noise_variance = max(motion.noise.white * rate / 2, LEAST_ERROR**2 * acceleration.var()) / every
     curvature_variance = noise_variance * (every / rate) ** 4  # q

@@ -1,6 +1,6 @@
 """The readings, and the modes that they show without any model of the building."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,16 +23,6 @@ CLEAR_OF_NODE = 0.2  # of a shape's peak
 
 
 @dataclass(frozen=True)
-class MeasuredMode:
-    frequency: float
-    frequency_std: float
-    damping_ratio: float
-    damping_ratio_std: float
-    shape: Complexes  # of displacement, at each sensor above the ground, before its scale
-    share: float  # of those sensors' power
-
-
-@dataclass(frozen=True)
 class Evidence:
     building: Building
     signals: Signals
@@ -49,8 +39,11 @@ class Evidence:
         return np.asarray(fft.rfft(rows * np.hanning(rows.shape[1]) ** 0.25))
 
     @cached_property
-    def modes(self) -> list[MeasuredMode]:
-        """Those that stand out, lowest first. None, where the record is too short to show any."""
+    def modes(self) -> list[FoundMode]:
+        """The modes that stand out, lowest first; none if the record is too short to show any.
+
+        Shapes are of displacement at the sensors above the ground, before their scales, and are not normalised.
+        """
         on_input = self.building.on_input
         rows = self.signals.rows
         inputs = rows[on_input][:1] if on_input.any() else None
@@ -58,7 +51,7 @@ class Evidence:
             found = find_modes(rows[~on_input], inputs, self.signals.rate, self.band).modes
         except InputError:
             return []
-        kept: list[MeasuredMode] = []
+        kept: list[FoundMode] = []
         for mode in found:
             if not 0 < mode.damping_ratio < MOST_DAMPING or self._prominence(mode) < LEAST_PROMINENCE:
                 continue
@@ -66,12 +59,12 @@ class Evidence:
             if share < NEGLIGIBLE * max((lower.share for lower in kept), default=0):
                 continue
             shape = mode.complex_shape / (2j * np.pi * mode.frequency) ** self.building.orders[~on_input]
-            numbers = mode.frequency, mode.frequency_std, mode.damping_ratio, mode.damping_ratio_std
+            measured = replace(mode, complex_shape=shape, share=share)
             # A softening building shows one mode at several frequencies.
-            if kept and mode.frequency < (1 + SPLIT) * kept[-1].frequency and _alike(shape, kept[-1].shape):
-                kept[-1] = max(kept[-1], MeasuredMode(*numbers, shape, share), key=lambda each: each.share)
+            if kept and mode.frequency < (1 + SPLIT) * kept[-1].frequency and measured.likeness(kept[-1]) > 0.8:
+                kept[-1] = max(kept[-1], measured, key=lambda each: each.share)
             else:
-                kept.append(MeasuredMode(*numbers, shape, share))
+                kept.append(measured)
         return kept
 
     @cached_property
@@ -81,7 +74,7 @@ class Evidence:
         sensors = [sensor for sensor in building.setup.sensors if sensor.floor]
         if not self.modes or any(isinstance(sensor.scale, Unknown) for sensor in sensors):
             return 0
-        shape = self.modes[0].shape * np.array([sensor.scale or 1 for sensor in sensors], float)
+        shape = self.modes[0].complex_shape * np.array([sensor.scale or 1 for sensor in sensors], float)
         upward = (shape / shape[np.abs(shape).argmax()]).real[np.argsort([sensor.floor for sensor in sensors])]
         return int(np.count_nonzero(np.diff(np.sign(upward[np.abs(upward) > CLEAR_OF_NODE]))))
 
@@ -115,8 +108,3 @@ class Evidence:
             if bins.any()
         )
         return float(peak / np.exp(np.mean(np.log(sides))))
-
-
-def _alike(one: Complexes, other: Complexes) -> bool:
-    """By the modal assurance criterion."""
-    return bool(abs(np.vdot(one, other)) ** 2 > 0.8 * np.vdot(one, one).real * np.vdot(other, other).real)

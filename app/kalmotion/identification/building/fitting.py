@@ -36,7 +36,7 @@ def identify(setup: BuildingSetup, signals: Signals) -> Shaking:
         with progress.part(0.5, 1):
             fit, narrowed = _below_second_mode(fit, evidence)
         flags += narrowed
-    fit, as_good = rivals.with_rivals(fit, evidence)
+    fit, as_good = rivals.with_rivals(fit, signals)
     building = fit.ties.building
     solution = fit.ties.untied(fit.solution)
     if building.setup.by_modes and not setup.by_modes:

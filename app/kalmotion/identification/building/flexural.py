@@ -133,7 +133,7 @@ class ModalResponses:
     def floors(self, excitation: Complexes, states: Floats) -> tuple[Complexes, Complexes]:
         model = self._model
         moved, shift = self._coordinates(excitation, states)
-        applied = excitation[:, None] * model.participation * (not model.building.shaken)
+        applied = 0 if model.building.shaken else excitation[:, None] * model.participation
         accelerated = applied - model.square * moved - model.viscosity * (self._s * moved - shift)
         return moved @ model.shapes.T, accelerated @ model.shapes.T
 

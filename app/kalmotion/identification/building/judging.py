@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from kalmotion.core.arrays import Floats
-from kalmotion.identification.building.evidence import MeasuredMode
 from kalmotion.identification.building.physics import Building, Modes
+from kalmotion.identification.modes.mode import FoundMode
 from kalmotion.identification.outcome import Outcome
 from kalmotion.identification.verdict import Verdict
 from kalmotion.numerics.estimation.gauss_newton import IDENTIFIABLE, Solution
@@ -32,7 +32,7 @@ def mode_stds(building: Building, solution: Solution) -> Floats:
     return np.sqrt(np.abs(variance))
 
 
-def mode_errors(modes: Modes, measured: list[MeasuredMode], misfit: float) -> Floats:
+def mode_errors(modes: Modes, measured: list[FoundMode], misfit: float) -> Floats:
     """(2, modes): how far a model that misses something may be off, in frequency and damping ratio.
 
     Where a mode was measured it is the distance to that, with that one's std. The others are no better than the worst.
@@ -62,10 +62,10 @@ def widened(building: Building, solution: Solution, errors: Floats, misfit: floa
     return replace(solution, covariance=solution.covariance + np.diag(error**2), identifiable=identifiable)
 
 
-def contradictions(modes: Modes, measured: list[MeasuredMode]) -> list[Verdict]:
+def contradictions(modes: Modes, measured: list[FoundMode]) -> list[Verdict]:
     """The model must have each mode that carries much of the motion, and its first mode must be a measured one."""
 
-    def apart(seen: MeasuredMode, frequency: float) -> float:
+    def apart(seen: FoundMode, frequency: float) -> float:
         return float(abs(np.log(frequency / seen.frequency)) - 3 * seen.frequency_std / seen.frequency)
 
     pairs = [(seen, modes.frequency[_nearest(modes.frequency, seen.frequency)]) for seen in measured]
@@ -73,7 +73,8 @@ def contradictions(modes: Modes, measured: list[MeasuredMode]) -> list[Verdict]:
     first = modes.frequency[0]
     if candidates := [seen for seen, ours in pairs if ours == first]:
         seen = min(candidates, key=lambda each: apart(each, first))
-        wrong = [(seen, first)] * (apart(seen, first) > FIRST_APART) + wrong
+        if apart(seen, first) > FIRST_APART:
+            wrong.insert(0, (seen, first))
     return [
         Verdict(
             "unreliable",

@@ -8,9 +8,8 @@ import numpy as np
 
 from kalmotion.core.arrays import Complexes, Floats
 from kalmotion.identification.building.setup import BuildingSetup
+from kalmotion.identification.setups import DERIVATIVES
 from kalmotion.numerics.estimation.spectral import Responses
-
-ORDERS = {"displacement": 0, "velocity": 1, "acceleration": 2}
 
 
 class Numbers(NamedTuple):
@@ -43,8 +42,9 @@ class Building(ABC):
         force = setup.force
         self.drift = np.eye(self.floors) - np.eye(self.floors, k=-1)
         # A sensor reads s**order times its floor's displacement, and `direct` times the input.
-        self.orders = np.array([ORDERS[sensor.quantity] for sensor in setup.sensors] + [0] * bool(force))
-        self.picks = np.eye(self.floors + 1)[[sensor.floor for sensor in setup.sensors] + [0] * bool(force), 1:]
+        gauge = [0] if force else []  # the force gauge comes last, and reads no floor
+        self.orders = np.array([DERIVATIVES[sensor.quantity] for sensor in setup.sensors] + gauge)
+        self.picks = np.eye(self.floors + 1)[[sensor.floor for sensor in setup.sensors] + gauge, 1:]
         self.direct = np.r_[np.zeros(len(setup.sensors)), 1 / (force.scale or 1)] if force else 1.0 * (self.orders == 2)
         self.on_input = np.all(self.picks == 0, axis=1)
         self.shaken = force is None

@@ -7,19 +7,19 @@ So they are sought: from scattered starts the storeys are matched to the fit's o
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import optimize
 
 from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import Flag
-from kalmotion.identification.building.evidence import Evidence
 from kalmotion.identification.building.judging import mode_stds
 from kalmotion.identification.building.physics import Building
-from kalmotion.identification.building.search import PRICE, TRIAL_PASSES, Fit
+from kalmotion.identification.building.search import PRICE, TRIAL_PASSES, Fit, fit_from
+from kalmotion.identification.signals import Signals
 from kalmotion.identification.verdict import Verdict
-from kalmotion.numerics.estimation.gauss_newton import IDENTIFIABLE, Solution, estimate
-from kalmotion.numerics.estimation.spectral import SpectralProblem
+from kalmotion.numerics.estimation.gauss_newton import IDENTIFIABLE, Solution
 
 MOST_FLOORS = 12  # a taller building's upper modes are too faint to part the solutions, and its ties choose among them
 STARTS = 24
@@ -34,16 +34,17 @@ FLAG = Flag(code="not_unique", message=f"{_CAUSE} Each std spans those that were
 VERDICT = Verdict("approximate", f"{_CAUSE} The modes are not affected.")
 
 
-def with_rivals(fit: Fit, evidence: Evidence) -> tuple[Fit, list[Fit]]:
+def with_rivals(fit: Fit, signals: Signals) -> tuple[Fit, list[Fit]]:
     """The fit to report, which is another if that is clearly better, and those that are as good."""
     if not _may_have_rivals(fit.ties.building):
         return fit, []
     candidates = sorted(_with_the_same_poles(fit), key=lambda terms: np.abs(terms - _terms(fit)).sum())
     if not candidates:
         return fit, []
-    fits = [_refitted(fit, _terms(fit), evidence)]  # so that each one's noise has been estimated alike
+    refit = partial(fit_from, fit.ties, signals=signals, band=fit.problem.band, passes=TRIAL_PASSES)
+    fits = [refit(_terms(fit))]  # so that each one's noise has been estimated alike
     for terms in candidates[:MOST_TRIED]:
-        tried = _refitted(fit, terms, evidence)
+        tried = refit(terms)
         if all(_apart(fit, _terms(tried), _terms(each)) for each in fits):
             fits.append(tried)
     least = min(each.deviance for each in fits)
@@ -90,15 +91,6 @@ def _with_the_same_poles(fit: Fit) -> Iterator[Floats]:
         if np.abs(found.fun[: wanted.size]).max() < APART_SIGMAS and all(_apart(fit, found.x, each) for each in known):
             known.append(found.x)
             yield found.x
-
-
-def _refitted(fit: Fit, terms: Floats, evidence: Evidence) -> Fit:
-    ties = fit.ties
-    signals = evidence.signals
-    band = fit.problem.band
-    problem = SpectralProblem(ties, ties.prior, signals.rows, signals.rate, band, ties.building.on_input, robust=True)
-    resume = np.r_[terms, problem.start.values[terms.size :]]
-    return Fit(ties, problem, estimate(problem, problem.start, TRIAL_PASSES, resume))
 
 
 def _terms(fit: Fit) -> Floats:

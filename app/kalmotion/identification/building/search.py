@@ -16,6 +16,7 @@ from kalmotion.identification.building.shear import ShearBuilding
 from kalmotion.identification.building.starts import matched, peak_frequencies, start_at
 from kalmotion.identification.building.ties import Ties
 from kalmotion.identification.setups import Unknown
+from kalmotion.identification.signals import Signals
 from kalmotion.numerics.estimation.gauss_newton import TOLERANCE, Solution, estimate
 from kalmotion.numerics.estimation.spectral import SpectralProblem
 
@@ -73,6 +74,13 @@ def building_of(setup: BuildingSetup) -> Building:
     return (FlexuralBuilding if setup.by_modes else ShearBuilding)(setup)
 
 
+def fit_from(ties: Ties, terms: Floats, signals: Signals, band: tuple[float, float], passes: int) -> Fit:
+    """Return the fit within `band` (Hz), after at most `passes` Gauss-Newton passes from `terms`."""
+    problem = ties.problem(signals, band)
+    resume = np.r_[terms, problem.start.values[terms.size :]]
+    return Fit(ties, problem, estimate(problem, problem.start, passes, resume))
+
+
 def best_fit(evidence: Evidence) -> Fit:
     fits: list[Fit] = []
     for ties, terms in _starts(evidence, fits):
@@ -85,7 +93,9 @@ def best_fit(evidence: Evidence) -> Fit:
 
 
 def _best(fits: list[Fit]) -> Fit:
-    return min(fits, key=lambda fit: fit.deviance + _price(fit.ties.building) + 3 * PRICE * fit.smothers_a_mode)
+    return min(
+        fits, key=lambda fit: fit.deviance + _price(fit.ties.building) + (3 * PRICE if fit.smothers_a_mode else 0)
+    )
 
 
 def _price(building: Building) -> float:
@@ -138,26 +148,18 @@ def _at_modes(building: Building, evidence: Evidence, first: float | None) -> tu
 def _trial(ties: Ties, terms: Floats, evidence: Evidence) -> Fit:
     """Upper modes lie close, and would lock onto their neighbours' peaks if all were fitted at once."""
     building = ties.building
-    signals = evidence.signals
     lowest, highest = evidence.band
 
-    driven = building.setup.driven
-
-    def fit(top: float, passes: int) -> Fit:
-        band = lowest, top
-        problem = SpectralProblem(ties, ties.prior, signals.rows, signals.rate, band, building.on_input, robust=driven)
-        resume = np.r_[terms, problem.start.values[terms.size :]]
-        return Fit(ties, problem, estimate(problem, problem.start, passes, resume))
-
-    if not driven:
-        return fit(highest, 2 * TRIAL_PASSES)
+    if not building.setup.driven:
+        return fit_from(ties, terms, evidence.signals, evidence.band, 2 * TRIAL_PASSES)
     for count in STAGES:
         if 2 * count < building.floors:
             top = building.modes(ties.unknowns(terms)).frequency[count - 1 : count + 1].mean()
             if lowest + LEAST_STAGE_BINS * evidence.frequency[1] < top < 0.8 * highest:
                 with progress.part(0, 0):
-                    terms = fit(top, STAGE_PASSES).solution.values[: terms.size]
-    return fit(highest, TRIAL_PASSES)
+                    stage = fit_from(ties, terms, evidence.signals, (lowest, top), STAGE_PASSES)
+                terms = stage.solution.values[: terms.size]
+    return fit_from(ties, terms, evidence.signals, evidence.band, TRIAL_PASSES)
 
 
 def _extensions(setup: BuildingSetup) -> list[Building]:

@@ -18,6 +18,7 @@ from kalmotion.identification.setups import (
     Positive,
     SignedParameter,
     Unknown,
+    start_of,
 )
 from kalmotion.identification.signals import Wanted
 
@@ -107,7 +108,7 @@ class BuildingSetup(Value):
         if len(self.modal_damping or ()) > len(self.storeys):
             raise ValueError(f"modal_damping: give at most {len(self.storeys)} ratios, one for each mode")
         for at, ratio in enumerate(self.modal_damping or ()):
-            if ((ratio.start or 0) if isinstance(ratio, Unknown) else ratio) >= 1:
+            if (start_of(ratio) or 0) >= 1:
                 raise ValueError(f"modal_damping[{at}]: it is a ratio below 1, such as 0.03 for 3%")
         if self.beams and not self.bending:
             raise ValueError("beams: they restrain the columns' bending, so give `bending` too")

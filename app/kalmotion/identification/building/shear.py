@@ -69,7 +69,7 @@ class ChainResponses:
         parts = [of_pairs * (-drifts * by)[:, None] for by in (numbers.stiffness, s * numbers.damping)]
         if "mass" in building.kinds:
             push, shift = self._by_floor(states)
-            inertia = push + s * shift - s**2 * displacement - building.shaken * excitation[:, None]
+            inertia = push + s * shift - s**2 * displacement - (excitation[:, None] if building.shaken else 0)
             parts.append(self._sensed * (inertia * numbers.mass)[:, None])
         jacobian = np.concatenate(parts, axis=2)
         free = building.parameters.free[: building.structural]
@@ -79,7 +79,7 @@ class ChainResponses:
         displacement = self._displacement(excitation, states)
         velocity = self._s[:, None] * displacement - self._by_floor(states)[1]
         stiffness, damping = self._building.matrices(self._numbers)
-        applied = excitation[:, None] * self._load * (not self._building.shaken)
+        applied = 0 if self._building.shaken else excitation[:, None] * self._load
         return displacement, (applied - displacement @ stiffness - velocity @ damping) / self._numbers.mass
 
     def _by_floor(self, states: Floats) -> Floats:

@@ -10,7 +10,7 @@ from kalmotion.identification.building.evidence import Evidence
 from kalmotion.identification.building.flexural import USUAL_HEIGHT
 from kalmotion.identification.building.physics import Building
 from kalmotion.identification.building.ties import Ties
-from kalmotion.identification.setups import Unknown
+from kalmotion.identification.setups import start_of
 from kalmotion.numerics.estimation.gauss_newton import Start
 from kalmotion.numerics.estimation.noise_spectra import best_excitation
 
@@ -53,7 +53,7 @@ def start_at(building: Building, evidence: Evidence, first_frequency: float | No
 def _plain(building: Building) -> Start:
     """Storeys without a number are like the others."""
     setup, floors = building.setup, building.floors
-    stated = [given.start if isinstance(given, Unknown) else given for given in building.parameters.given]
+    stated = [start_of(given) for given in building.parameters.given]
     stiffness, mass = (
         np.exp(np.mean(np.log([each for each in stated[first : first + floors] if each] or [1])))
         for first in (0, 2 * floors)
@@ -92,7 +92,7 @@ def matched(ties: Ties, evidence: Evidence) -> tuple[Floats, float]:
     picks = building.picks[~building.on_input]
     prior = ties.prior
     frequency, damping = np.log([[mode.frequency, mode.damping_ratio] for mode in measured]).T
-    raw = np.array([mode.shape for mode in measured])
+    raw = np.array([mode.complex_shape for mode in measured])
     raw = (raw * np.exp(-0.5j * np.angle(np.sum(raw**2, axis=1, keepdims=True)))).real
 
     def compared(terms: Floats) -> tuple[Floats, Floats, Floats, Floats]:

@@ -10,7 +10,9 @@ import numpy as np
 
 from kalmotion.core.arrays import Complexes, Floats
 from kalmotion.identification.building.physics import Building, ScaledResponses
+from kalmotion.identification.signals import Signals
 from kalmotion.numerics.estimation.gauss_newton import IDENTIFIABLE, Solution, Start
+from kalmotion.numerics.estimation.spectral import SpectralProblem
 
 FEWEST_FLOORS, WIDEST_GAP = 7, 2  # a lower building, or one with closer sensors, needs no ties
 STEP = 0.2  # std of the logarithm's change from one storey to the next
@@ -57,6 +59,11 @@ class Ties:
         untied = self.building.responses(self.unknowns(unknowns), s)
         plain = not self.tied and self.building.parameters.logged.all()
         return TiedResponses(untied, None if plain else self.basis, untied.forced, untied.free)
+
+    def problem(self, signals: Signals, band: tuple[float, float]) -> SpectralProblem:
+        """Return the likelihood of the terms within `band` (Hz), which is robust if the input is measured."""
+        on_input, robust = self.building.on_input, self.building.setup.driven
+        return SpectralProblem(self, self.prior, signals.rows, signals.rate, band, on_input, robust=robust)
 
     def untied(self, solution: Solution) -> Solution:
         """In the building's own unknowns, and those alone."""

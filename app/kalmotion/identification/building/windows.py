@@ -1,35 +1,27 @@
 """A building's stiffness, fitted again in each window of time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from kalmotion.core import progress
 from kalmotion.core.arrays import Floats
+from kalmotion.identification.building.changes import FittedWindow
 from kalmotion.identification.building.physics import Building
 from kalmotion.identification.building.setup import SlidingWindow
 from kalmotion.identification.building.ties import Ties
-from kalmotion.identification.outcome import Estimate, estimates_of
+from kalmotion.identification.outcome import estimates_of
 from kalmotion.identification.setups import invalid
 from kalmotion.identification.signals import Signals
 from kalmotion.identification.spectra import checked_band
 from kalmotion.numerics.estimation.gauss_newton import Start, estimate
-from kalmotion.numerics.estimation.spectral import SpectralProblem
 
 MOST_WINDOWS = 500
 LOOSE, HELD = 2.0, 1e-4  # spreads in the logarithm
 ADAPTING_PASSES = 8
 
 
-@dataclass(frozen=True)
-class Followed:
-    begin: float
-    end: float
-    stiffness: dict[int, Estimate]  # by storey, from 0
-    converged: bool
-
-
-def follow(building: Building, window: SlidingWindow, signals: Signals, whole: Floats) -> list[Followed]:
+def follow(building: Building, window: SlidingWindow, signals: Signals, whole: Floats) -> list[FittedWindow]:
     """`whole` holds the unknowns of the whole record. Masses, scales and the building's form stay at those."""
     samples = signals.rows.shape[1]
     length = round(window.length * signals.rate)
@@ -46,14 +38,11 @@ def follow(building: Building, window: SlidingWindow, signals: Signals, whole: F
         part = replace(signals, rows=signals.rows[:, first : first + length])
         if np.any(np.ptp(part.rows, axis=1) == 0):
             continue
-        band = checked_band(building.setup.band, part)
-        problem = SpectralProblem(
-            ties, ties.prior, part.rows, part.rate, band, building.on_input, robust=building.setup.driven
-        )
+        problem = ties.problem(part, checked_band(building.setup.band, part))
         with progress.part(first / samples, (first + step) / samples):
             solution = ties.untied(estimate(problem, problem.start, adapting=ADAPTING_PASSES))
         found = estimates_of(building.parameters, solution)
         stiffness = {int(path[1]): value for path, value in found.items() if path[-1] == "stiffness"}
         begin, end = part.time[[0, -1]] + first / part.rate
-        followed.append(Followed(begin, end, stiffness, solution.converged))
+        followed.append(FittedWindow(begin, end, stiffness, solution.converged))
     return followed

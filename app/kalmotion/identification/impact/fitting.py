@@ -11,7 +11,7 @@ from kalmotion.identification.impact import judging, known_force, paper, search
 from kalmotion.identification.impact.known_force import UnitResponses
 from kalmotion.identification.impact.setup import ImpactSetup, Paper
 from kalmotion.identification.impact.struck_beam import StruckBeam
-from kalmotion.identification.outcome import Outcome
+from kalmotion.identification.outcome import Contact, Outcome
 from kalmotion.identification.setups import Parameters, invalid
 from kalmotion.identification.signals import Signals
 from kalmotion.identification.verdict import Verdict
@@ -20,14 +20,6 @@ from kalmotion.numerics.estimation.gauss_newton import IDENTIFIABLE, Solution
 from kalmotion.numerics.estimation.histories import correlated
 
 IN_CONTACT = 0.05  # of the peak
-
-
-@dataclass(frozen=True)
-class Contact:
-    begin: float
-    end: float
-    peak: float
-    impulse: float
 
 
 @dataclass(frozen=True)
@@ -125,5 +117,6 @@ def _contacts(force: Floats, signals: Signals) -> list[Contact]:
     for start, stop in runs(push > IN_CONTACT / 5 * push.max()).tolist():
         if push[start:stop].max() > 2 * IN_CONTACT * push.max():
             begin, end = signals.first + np.array([start - 0.5, stop - 0.5]) / signals.rate
-            contacts.append(Contact(begin, end, sign * push[start:stop].max(), force[start:stop].sum() / signals.rate))
+            peak, impulse = sign * push[start:stop].max(), force[start:stop].sum() / signals.rate
+            contacts.append(Contact(begin=begin, end=end, peak=peak, impulse=impulse))
     return contacts

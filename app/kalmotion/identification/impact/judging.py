@@ -35,8 +35,10 @@ class BlowOutcome(Outcome):
     @property
     def verdict(self) -> Verdict:
         of_the_fit = Outcome(Parameters((), ()), self.solution, self.measured, self.fitted).verdict
-        loose = ", ".join(path_name(path) for path, found in self.estimates.items() if not found.identifiable)
-        return worst([of_the_fit, *[Verdict("approximate", f"The data do not determine {loose}.")] * bool(loose)])
+        loose = ", ".join(self.unidentifiable)
+        return (
+            worst([of_the_fit, Verdict("approximate", f"The data do not determine {loose}.")]) if loose else of_the_fit
+        )
 
 
 @dataclass
@@ -52,7 +54,7 @@ class Band:
             return [*self._verdicts, Verdict("approximate", "The paper's filters give no band, and amplify noise.")]
         width = self._share(self.std)
         reason = f"The force is uncertain by {width:.0%}." if width < 1 else "The force is lost in its uncertainty."
-        return self._verdicts + [_graded(width, reason)] * (width > WIDE)
+        return [*self._verdicts, _graded(width, reason)] if width > WIDE else self._verdicts
 
     def allow_for_beam(
         self, beam: StruckBeam, readings: Floats, solution: Solution, fit: search.Fit | None

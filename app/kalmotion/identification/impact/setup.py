@@ -14,7 +14,7 @@ from kalmotion.identification.setups import (
     ParameterOrZero,
     Path,
     Positive,
-    Unknown,
+    start_of,
 )
 from kalmotion.identification.signals import Wanted
 from kalmotion.options import AnyCase
@@ -24,11 +24,6 @@ SHEAR: Path = ("beam", "shear_modulus")
 DAMPING: Path = ("beam", "damping_ratio")
 POSITION: Path = ("force", "position")
 PATHS = (YOUNG, SHEAR, DAMPING, POSITION)
-
-
-def stated(given: float | Unknown) -> float | None:
-    """The number, or else the start if there is one."""
-    return given.start if isinstance(given, Unknown) else given
 
 
 class Beam(Value):
@@ -79,7 +74,7 @@ class ImpactSetup(Value):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if [self.beam is None, self.force is None] != [self.known_force is not None] * 2:
+        if (self.beam or self.force) if self.known_force else not (self.beam and self.force):
             raise ValueError("give either `beam` and `force`, or `known_force`")
         for at, sensor in enumerate(self.sensors):
             if self.known_force and not sensor.known_response:
@@ -88,9 +83,9 @@ class ImpactSetup(Value):
                 raise ValueError(f"sensors[{at}].position: give one on the beam")
             if self.beam and "quantity" not in sensor.model_fields_set:
                 raise ValueError(f"sensors[{at}].quantity: give displacement, velocity, acceleration or strain")
-        if self.beam and self.force and (stated(self.force.position) or 0) > self.beam.length:
+        if self.beam and self.force and (start_of(self.force.position) or 0) > self.beam.length:
             raise ValueError("force.position: give one on the beam")
-        if self.beam and (stated(self.beam.damping_ratio) or 0) >= 1:
+        if self.beam and (start_of(self.beam.damping_ratio) or 0) >= 1:
             raise ValueError("beam.damping_ratio: give a fraction of critical under 1, such as 0.02 for 2%")
         return self
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from kalmotion.core.arrays import Floats
 from kalmotion.identification.impact import timoshenko
-from kalmotion.identification.impact.setup import DAMPING, PATHS, POSITION, Beam, ImpactSetup, Sensor, stated
-from kalmotion.identification.setups import Parameters, Unknown
+from kalmotion.identification.impact.setup import DAMPING, PATHS, POSITION, Beam, ImpactSetup, Sensor
+from kalmotion.identification.setups import Parameters, Unknown, start_of
 from kalmotion.numerics.estimation.gauss_newton import Start
 
 # Starts, for `{}`.
@@ -36,8 +36,8 @@ class StruckBeam:
         if (beam := setup.beam) is None:
             return None
         parameters = Parameters.of(setup, PATHS, [POSITION])
-        shear = stated(beam.shear_modulus)
-        young = stated(beam.young_modulus) or (YOUNG_OVER_SHEAR * shear if shear else beam.density * BAR_SPEED**2)
+        shear = start_of(beam.shear_modulus)
+        young = start_of(beam.young_modulus) or (YOUNG_OVER_SHEAR * shear if shear else beam.density * BAR_SPEED**2)
         defaults = np.array([young, young / YOUNG_OVER_SHEAR, USUAL_DAMPING, 0.45 * beam.length])
         return cls(beam, setup.sensors, rate, parameters, _start(parameters, defaults, UNKNOWN_WITHIN, beam.length))
 

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import linalg
 
 from kalmotion.core.arrays import Floats
-from kalmotion.identification.impact.setup import Beam, Sensor, stated
+from kalmotion.identification.impact.setup import Beam, Sensor
+from kalmotion.identification.setups import DERIVATIVES, start_of
 
 SHEAR_COEFFICIENT = 5 / 6
 DEGREE = 3  # cubic elements do not lock in shear
@@ -40,8 +41,8 @@ class Modes:
 @lru_cache(2)  # the damping does not change them
 def find_modes(beam: Beam, node_at: float) -> Modes:
     """Of a beam whose numbers are all given. A node lies under the load, where the shear force jumps."""
-    young = stated(beam.young_modulus) or 0
-    shear_modulus = stated(beam.shear_modulus) or 0
+    young = start_of(beam.young_modulus) or 0
+    shear_modulus = start_of(beam.shear_modulus) or 0
     before = int(np.clip(round(beam.elements * node_at / beam.length), 1, beam.elements - 1))
     inside = 1e-3 < node_at / beam.length < 1 - 1e-3
     split = np.r_[
@@ -80,7 +81,7 @@ def unit_responses(
     modes = find_modes(beam.model_copy(update={"damping_ratio": 0.0}), struck_at)
     pushed = modes.at(struck_at)[0]
     moving = modes.omega < resolved * np.pi * rate
-    zeta = stated(beam.damping_ratio) or 0
+    zeta = start_of(beam.damping_ratio) or 0
     responses = np.zeros((len(sensors), samples))
     root = modes.omega[moving] * (-zeta + 1j * np.sqrt(1 - zeta**2))
     angle = root / rate
@@ -90,7 +91,7 @@ def unit_responses(
     for row, sensor in zip(responses, sensors, strict=True):
         deflection, curvature = modes.at(sensor.position or 0)
         share = pushed * (curvature * beam.depth / 2 if sensor.quantity == "strain" else deflection)
-        order = {"velocity": 1, "acceleration": 2}.get(sensor.quantity, 0)
+        order = DERIVATIVES[sensor.quantity]
         residue = share[moving] * root**order / root.imag / rate
         after = residue * (np.expm1(angle) / angle) ** 2  # the pulse is over from the second sample on
         row[1:] = ((firsts * after) @ within).imag.ravel()[: samples - 1]

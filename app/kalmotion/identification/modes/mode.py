@@ -20,7 +20,6 @@ class FoundMode:
     damping_ratio_std: float
     complex_shape: Complexes  # at each output; the largest is 1
     shape_std: Floats  # of the real part
-    stability: float  # the share of the orders that show it
     share: float = 0.0  # of the outputs' power, each output counting alike
     clear: bool = True  # the spectra leave no doubt that it is a resonance
 
@@ -64,5 +63,4 @@ def mode_of(subspace: Subspace, found: Diagram, members: Indices, rate: float, t
     by_order = np.vstack([found.frequencies[members], found.damping_ratios[members], shapes.real])
     scatter = STD_PER_MEDIAN_DEVIATION * np.median(np.abs(by_order - by_order[:, :1]), axis=1)
     stds = np.hypot(standard_deviation(all_scores, subspace), scatter)
-    stability = members.size / len(found.realisations)
-    return FoundMode(frequency, float(stds[0]), damping, float(stds[1]), shapes[:, 0], stds[2:], stability)
+    return FoundMode(frequency, float(stds[0]), damping, float(stds[1]), shapes[:, 0], stds[2:])

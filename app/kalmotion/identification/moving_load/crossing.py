@@ -95,14 +95,15 @@ def under_forces(
                         forces[half, mode] += pushes[axle] * factors[index] * values[mode]
         for mode in range(modes):
             q, v, m = state[0, mode], state[1, mode], advance[mode]
-            for row in range(2 if at else 0):
-                state[row, mode] = (
-                    m[row, 0] * q
-                    + m[row, 1] * v
-                    + m[row, 2] * forces[0, mode]
-                    + m[row, 3] * forces[1, mode]
-                    + m[row, 4] * forces[2, mode]
-                )
+            if at > 0:
+                for row in range(2):
+                    state[row, mode] = (
+                        m[row, 0] * q
+                        + m[row, 1] * v
+                        + m[row, 2] * forces[0, mode]
+                        + m[row, 3] * forces[1, mode]
+                        + m[row, 4] * forces[2, mode]
+                    )
             if at % every == 0:
                 q, v = state[0, mode], state[1, mode]
                 out[0, mode, at // every], out[1, mode, at // every] = q, v
@@ -156,7 +157,8 @@ def under_springs(
                     into, rise = min(place * spans - knot, 1.0), profile[knot + 1] - profile[knot]
                     bend = profile[knot + 2] - profile[knot + 1] - rise
                     deck += profile[knot] + rise * (0.5 + into) + bend * into**2 / 2
-                    sinking += (rise + bend * into) * spans * pace * (place < 1)
+                    if place < 1:
+                        sinking += (rise + bend * into) * spans * pace
                 bounce = -spring[0] * (
                     2 * spring[1] * (trial[size + modes + axle] - sinking) + spring[0] * (trial[modes + axle] - deck)
                 )

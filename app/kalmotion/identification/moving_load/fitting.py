@@ -58,7 +58,8 @@ def weight_over_mass(span: Span, outcome: Outcome) -> tuple[Estimate | None, lis
         return None, []
     numbers = span.parameters.named(outcome.solution.values)
     total = sum(numbers[path] for path in span.weights)
-    gradient = np.array([numbers[path] / total * (path in span.weights) - (path == MASS) for path in free])
+    slopes = {path: numbers[path] / total for path in span.weights} | {MASS: -1.0}
+    gradient = np.array([slopes.get(path, 0.0) for path in free])
     spread = outcome.solution.std_of(gradient)
     ratio = Estimate(value=total / numbers[MASS], std=spread * total / numbers[MASS], identifiable=spread < 0.5)
     message = "With the weight and the span's mass both unknown, only their ratio can be seen: use `weight_over_mass`."
@@ -154,9 +155,7 @@ class _Search:
 
     def fit(self, paths: Sequence[Path], detail: Detail, passes: int | None = None) -> tuple[HistoryProblem, Solution]:
         parameters = self.started(paths)
-        start = parameters.start(
-            np.ones(len(parameters.paths)), linear_reach=0.1 * self.span.beam.length / self.numbers[SPEED]
-        )
+        start = parameters.start(linear_reach=0.1 * self.span.beam.length / self.numbers[SPEED])
         problem = HistoryProblem(
             lambda unknowns: self.span.simulate(parameters.named(unknowns), detail), self.span.readings, start
         )
@@ -200,8 +199,8 @@ class _Search:
         if frequency in self.free:
             direct = frequency[-1] == "bending_stiffness"
             damped = {damping: TRIED_DAMPING} if damping in self.free and not direct else {}
-            trials = [damped | {frequency: value} for value in self._around(frequency, 1 + direct).tolist()]
-            self._take_best(trials + [{}] * keep_better, detail)
+            trials = [damped | {frequency: value} for value in self._around(frequency, 2 if direct else 1).tolist()]
+            self._take_best([*trials, {}] if keep_better else trials, detail)
 
     def _scan_timing(self, detail: Detail) -> None:
         """Where the entry is unknown too, the middle of the crossing stays in the middle of the response."""

@@ -39,11 +39,11 @@ def _parameters(setup: MovingLoadSetup, vehicle: Vehicle) -> Parameters:
 
 
 def _first_numbers(parameters: Parameters) -> Numbers:
-    return parameters.named(parameters.start(np.full(len(parameters.paths), TYPICAL_WEIGHT)).values)
+    return parameters.named(parameters.start(TYPICAL_WEIGHT).values)
 
 
 def _fit(parameters: Parameters, numbers: Numbers, simulate: Simulation, readings: Floats) -> Outcome:
-    start = parameters.start(np.ones(len(parameters.paths)), linear_reach=1 / numbers[SPEED])
+    start = parameters.start(linear_reach=1 / numbers[SPEED])
     start = replace(start, values=parameters.unknowns(numbers))
     problem = HistoryProblem(simulate, readings, start)
     solution = estimate(problem, start)

@@ -11,7 +11,7 @@ from kalmotion.identification.moving_load import crossing
 from kalmotion.identification.moving_load.setup import FIXED, MOST_MODES, MovingLoadSetup
 from kalmotion.identification.moving_load.shapes import Shapes, shapes_of
 from kalmotion.identification.moving_load.vehicle import ENTRY, SPEED, Numbers, Vehicle
-from kalmotion.identification.setups import Parameters, Path
+from kalmotion.identification.setups import DERIVATIVES, Parameters, Path
 from kalmotion.identification.signals import Signals
 
 STEP_ANGLE = 0.2  # radians of the fastest mode in a step of Runge and Kutta's method
@@ -54,7 +54,7 @@ class Span:
             *self.weights,
             SPEED,
             ENTRY,
-            *SPRING * self.sprung,
+            *(SPRING if self.sprung else ()),
             *self.restraints,
             *self.vehicle.distances,
         ]
@@ -63,9 +63,7 @@ class Span:
         self._supports = tuple(position / beam.length for position in beam.supports or ())
         self.gauges = np.array([sensor.position or 0 for sensor in setup.sensors]) / beam.length
         self.strains = np.array([sensor.quantity == "strain" for sensor in setup.sensors])
-        self._orders = np.array(
-            [{"velocity": 1, "acceleration": 2}.get(sensor.quantity, 0) for sensor in setup.sensors]
-        )
+        self._orders = np.array([DERIVATIVES[sensor.quantity] for sensor in setup.sensors])
         self._riding = {at: sensor.axle for at, sensor in enumerate(setup.sensors) if sensor.axle is not None}
         self._fibre = (beam.fibre_distance or 0) / beam.length**2  # from the unit beam's curvature to strain
         self._factors: dict[int, Floats] = {}

@@ -56,7 +56,7 @@ class _RoughProblem(HistoryProblem):
 
 
 def fit(span: Span, parameters: Parameters, detail: Detail, level: float | None) -> tuple[Solution, Floats, Profile]:
-    own = parameters.start(np.ones(len(parameters.paths)))
+    own = parameters.start()
     length = span.beam.length
     numbers = parameters.named(own.values)
     count = own.values.size

@@ -144,7 +144,7 @@ class MovingLoadSetup(Value):
         faults = {
             "load: give either `weight` or `axles`": (load.weight is None) == (load.axles is None),
             "load: `circular_frequency` and `damping_ratio` go with kind sprung, and it needs both": missing
-            != 2 * (not sprung),
+            != (0 if sprung else 2),
             "load.acceleration: it goes with kind point, in place of the spring": sprung and bool(load.acceleration),
             "roughness: only a sprung load feels it": bool(self.roughness) and not sprung,
             "load.axles[0].distance: the others are measured from it, so give a number": any(

@@ -6,7 +6,8 @@ from kalmotion.core.arrays import Floats
 from kalmotion.identification.moving_load import axles
 from kalmotion.identification.moving_load.physics import MASS, SPRING, Span
 from kalmotion.identification.moving_load.setup import MovingLoadSetup
-from kalmotion.identification.moving_load.vehicle import ENTRY, SPEED, TYPICAL_WEIGHT, Numbers, start_of, with_axles
+from kalmotion.identification.moving_load.vehicle import ENTRY, SPEED, TYPICAL_WEIGHT, Numbers, with_axles
+from kalmotion.identification.setups import start_of
 
 TRIED_DAMPING = 0.03
 TRIED_RESTRAINT = 2.0  # derived: a uniform load then gives half the moment of a fixed end

@@ -4,17 +4,13 @@ import numpy as np
 
 from kalmotion.core.arrays import Floats
 from kalmotion.identification.moving_load.setup import Axle, Load, MovingLoadSetup
-from kalmotion.identification.setups import Path, Unknown
+from kalmotion.identification.setups import Path, Unknown, start_of
 
 ENTRY: Path = ("load", "entry_time")
 SPEED: Path = ("load", "speed")
 TYPICAL_WEIGHT = 1e5  # N: the start of an axle that has none
 
 Numbers = dict[Path, float]
-
-
-def start_of(given: float | Unknown) -> float | None:
-    return given.start if isinstance(given, Unknown) else given
 
 
 class Vehicle:

@@ -34,7 +34,7 @@ def widened(outcome: Outcome, vehicle: Vehicle, line: InfluenceLine | None) -> O
     picks = np.array([[free == path for free in free_paths] for path in vehicle.weights], float)
     hidden = np.sqrt(systematic_misfit(outcome))
     together = np.hypot(hidden, line.scale_std if line else 0)
-    alone = np.hypot(hidden * (len(picks) > 1), line.axle_std if line else 0)
+    alone = np.hypot(hidden if len(picks) > 1 else 0, line.axle_std if line else 0)
     scaled = picks.sum(axis=0)
     if not scaled.any():  # a known vehicle passes the error on to the beam
         scaled = np.array([path[-1] in ("bending_stiffness", "mass_per_length") for path in free_paths], float)

@@ -75,7 +75,7 @@ class Assembly:
                     scaled = matrix * np.prod(constrained_and_shear(layer.poisson_ratio) ** np.array(moduli))
                 elif any(moduli):
                     factor = RatioFactor(self._parameters.paths.index(self._setup.ratios[at]), moduli)
-                key = role, sum(moduli), longer * stretched, factor
+                key = role, sum(moduli), longer if stretched else 0, factor
                 sums[key] = sums[key] + scaled if key in sums else scaled
             for (role, stiffer, longer, factor), matrix in sums.items():
                 kept = matrix.tocsr()[self.dofs][:, self.dofs] / meshed**longer

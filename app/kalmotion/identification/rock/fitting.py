@@ -17,7 +17,7 @@ from kalmotion.identification.rock.poisson import RockParameters
 from kalmotion.identification.rock.resolution import Resolution
 from kalmotion.identification.rock.rounds import CLOSE, Rounds, distance, wave_speeds
 from kalmotion.identification.rock.setup import AMPLITUDE, RockSetup
-from kalmotion.identification.setups import Unknown, invalid
+from kalmotion.identification.setups import invalid, start_of
 from kalmotion.identification.signals import Signals
 from kalmotion.identification.verdict import Verdict
 from kalmotion.io.meshes import Mesh
@@ -39,9 +39,8 @@ def build_body(setup: RockSetup, mesh: Mesh | None, settings: Settings) -> Body:
     if setup.mesh and mesh:
         body = uploaded.build(setup.mesh, mesh, setup.layers, settings)
     elif setup.block:
-        given = [layer.thickness for layer in setup.layers]
-        stated = [each.start if isinstance(each, Unknown) else each for each in given]
-        reach = max(setup.block.width, *(1.2 * sensor.position[0] for sensor in setup.sensors)) / len(given)
+        stated = [start_of(layer.thickness) for layer in setup.layers]
+        reach = max(setup.block.width, *(1.2 * sensor.position[0] for sensor in setup.sensors)) / len(stated)
         body = block.build(setup.block, setup.load.patch, np.array([each or reach for each in stated]), settings)
     else:
         raise invalid("mesh: send its file")

@@ -56,7 +56,7 @@ class RockParameters(Parameters):
     def is_ratio(self) -> Mask:
         return ~self.logged
 
-    def start(self, defaults: Floats, linear_reach: float = 1.0) -> Start:
+    def start(self, defaults: Floats | float = 1.0, linear_reach: float = 1.0) -> Start:
         plain = super().start(defaults, linear_reach)
         values = plain.values.copy()
         values[self.is_ratio] = SCALE * np.arctanh(values[self.is_ratio] / CEILING)

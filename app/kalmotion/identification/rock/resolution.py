@@ -55,7 +55,7 @@ class Resolution:
         if excess.max() > 1:
             worst = excess.argmax()
             corner = _rounded_down(CORNER * highest / excess.max())
-            filtering = f", or set `lowpass` to {corner:g} Hz" * (corner >= self._model.blast.lowest_corner)
+            filtering = f", or set `lowpass` to {corner:g} Hz" if corner >= self._model.blast.lowest_corner else ""
             faults.append(
                 f"The elements of layers[{worst}] are {self._sizes[worst]:.3g} m, too coarse for a load that reaches "
                 f"{highest:.3g} Hz. Use {_rounded_down(0.97 * self.sufficient_size):g} m or less{filtering}."
@@ -64,7 +64,8 @@ class Resolution:
             faults.append(
                 f"The elements under the load are {self._at_load:.3g} m. Use {_rounded_down(needed):g} m there."
             )
-        ending = " Or use order 2." * (self._order == 1) + " The moduli may be biased, so each std is widened."
+        ending = "The moduli may be biased, so each std is widened."
+        ending = f" Or use order 2. {ending}" if self._order == 1 else f" {ending}"
         return [Flag(code="mesh_too_coarse", message=" ".join(faults) + ending)] if faults else []
 
     @property

@@ -101,7 +101,7 @@ def wave_speeds(setup: RockSetup, numbers: Mapping[Path, float], *, shear: bool)
     squares = []
     for modulus, path, layer in zip(setup.moduli, setup.ratios, setup.layers, strict=True):
         ratio = layer.poisson_ratio if isinstance(layer.poisson_ratio, float) else numbers[path]
-        squares.append(numbers[modulus] * constrained_and_shear(ratio)[int(shear)] / layer.density)
+        squares.append(numbers[modulus] * constrained_and_shear(ratio)[1 if shear else 0] / layer.density)
     return np.sqrt(squares)
 
 

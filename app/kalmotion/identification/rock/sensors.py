@@ -7,7 +7,7 @@ import numpy as np
 from kalmotion.core.arrays import Floats, Indices
 from kalmotion.identification.rock.elasticity import Assembly
 from kalmotion.identification.rock.setup import Sensor
-from kalmotion.identification.setups import invalid
+from kalmotion.identification.setups import DERIVATIVES, invalid
 
 OUTSIDE = 0.05  # of an element: a sensor on a curved wall may miss its facets by this much
 NEAREST = 200
@@ -20,7 +20,7 @@ class Probes:
         self.positions = np.array([sensor.position for sensor in sensors])
         self.directions = np.array([sensor.direction for sensor in sensors])
         self.directions /= np.linalg.norm(self.directions, axis=1, keepdims=True)
-        self.derivatives = [("displacement", "velocity", "acceleration").index(sensor.quantity) for sensor in sensors]
+        self.derivatives = [DERIVATIVES[sensor.quantity] for sensor in sensors]
         corners = self._body.corners
         self._lowest = corners.min(axis=1)
         self._highest = corners.max(axis=1)

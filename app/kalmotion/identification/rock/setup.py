@@ -16,6 +16,7 @@ from kalmotion.identification.setups import (
     Positive,
     SignedParameter,
     Unknown,
+    start_of,
 )
 from kalmotion.identification.signals import Wanted
 from kalmotion.options import AnyCase
@@ -66,7 +67,7 @@ class MeshFile(Geometry):
 
 
 def _possible_ratio(given: float | Unknown) -> float | Unknown:
-    ratio = given.start if isinstance(given, Unknown) else given
+    ratio = start_of(given)
     if ratio is not None and not 0 <= ratio <= 0.48:
         raise ValueError("it must be from 0 to 0.48, or {} if it is to be found")
     return given
@@ -129,16 +130,12 @@ class RockSetup(Value):
         return self
 
     @property
-    def geometry(self) -> Geometry:
-        return self.block or self.mesh or Geometry()
-
-    @property
     def moduli(self) -> list[Path]:
         return [("layers", at, "young_modulus") for at in range(len(self.layers))]
 
     @property
     def thicknesses(self) -> list[Path]:
-        return [("layers", at, "thickness") for at in range(len(self.layers) if self.block else 0)]
+        return [("layers", at, "thickness") for at in range(len(self.layers))] if self.block else []
 
     @property
     def ratios(self) -> list[Path]:

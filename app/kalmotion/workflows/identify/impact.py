@@ -1,16 +1,10 @@
 """Identifying an impact force."""
 
-from dataclasses import asdict
-
 import numpy as np
 
 from kalmotion.identification.impact import fitting as impact
 from kalmotion.identification.impact.setup import ImpactSetup
-from kalmotion.results.identification import (
-    Contact,
-    ImpactResult,
-    ImpactSeries,
-)
+from kalmotion.results.identification import ImpactResult, ImpactSeries
 from kalmotion.workflows.identify.request import Operation, Request, fit_series
 
 
@@ -27,7 +21,7 @@ def identify_impact(setup: ImpactSetup, request: Request) -> ImpactResult:
         peak_std=None if found.force_std is None else found.force_std[at],
         impulse=sum(contact.impulse for contact in found.contacts),
         contact_time=sum(contact.end - contact.begin for contact in found.contacts),
-        contacts=[Contact(**asdict(contact)) for contact in found.contacts],
+        contacts=found.contacts,
     )
 
 

@@ -4,12 +4,7 @@ from dataclasses import asdict
 
 from kalmotion.identification.moving_load import methods
 from kalmotion.identification.moving_load.setup import MovingLoadSetup
-from kalmotion.results.identification import (
-    MovingLoadResult,
-    MovingLoadSeries,
-    Profile,
-    SpanMode,
-)
+from kalmotion.results.identification import MovingLoadResult, MovingLoadSeries, Profile, SpanMode
 from kalmotion.workflows.identify.request import Operation, Request, fit_series
 
 
