@@ -12,5 +12,6 @@ NAMES = ("samtac", "station", "event", *KINDS)
 
 
 def build(name: str) -> "Case":
+    """Return the example of this name, which is one of NAMES."""
     case: Case = import_module(f"{__name__}.{name.replace('-', '_')}").build()
     return case

@@ -9,6 +9,7 @@ RATE, STIFFNESS, DAMPING = 100.0, (3000.0, 2000.0, 1000.0), (4.0, 4.0, 3.0)
 
 
 def build() -> Case:
+    """Return the three floors' displacements (m), with the true ground acceleration (m/s²)."""
     rng, time = np.random.default_rng(1987), np.arange(20_000) / (10 * RATE)
     envelope = np.sin(np.pi * np.clip((time - 0.5) / 10, 0, 1) ** 0.6) ** 2
     band = signal.butter(6, [0.3, 15], "band", fs=10 * RATE, output="sos")

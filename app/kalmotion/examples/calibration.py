@@ -11,6 +11,7 @@ RATE, SECONDS = 50.0, 200.0
 
 
 def build() -> Case:
+    """Return the table's displacement (m) and the sensor's output (V), with the true instrument."""
     rng, time = np.random.default_rng(1988), np.arange(int(SECONDS * RATE)) / RATE
     sweep = signal.chirp(time, 0.02, SECONDS, 3, "logarithmic") / (1 + (0.02 * 150 ** (time / SECONDS) / 0.3) ** 2)
     table = 0.2 * sweep * signal.windows.tukey(time.size, 0.3)

@@ -23,6 +23,7 @@ class Case:
 
 
 def as_table(name: str, columns: dict[str, Floats], note: str = "") -> Upload:
+    """Return the columns as a CSV file, under a comment if there is a `note`."""
     content = io.BytesIO()
     header = (f"# {note}\n" if note else "") + ",".join(columns)
     np.savetxt(content, np.column_stack(list(columns.values())), "%.8g", ",", header=header, comments="")
@@ -30,6 +31,7 @@ def as_table(name: str, columns: dict[str, Floats], note: str = "") -> Upload:
 
 
 def as_setup(setup: Mapping[str, object]) -> Upload:
+    """Return the setup as the file setup.json."""
     return Upload("setup.json", f"{_laid_out(setup, 0)}\n".encode())
 
 

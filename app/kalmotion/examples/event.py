@@ -22,6 +22,7 @@ CLIPPED, BROKEN, MISCALIBRATED = 2, 7, 12  # stations
 
 
 def build() -> Case:
+    """Return the waveforms, StationXML, origin and rupture, with each station's true PGA and offset."""
     rng = np.random.default_rng(1989)
     stream, places, truth = obspy.Stream(), {}, []
     for number, distance in enumerate(np.geomspace(5e3, 110e3, STATIONS)):

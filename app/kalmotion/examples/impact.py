@@ -13,6 +13,7 @@ GAUGE = {"channel": "gauge", "position": 1, "quantity": "strain"}
 
 
 def build() -> Case:
+    """Return the gauge's strain, with the true force (N)."""
     time = np.arange(FINE * SAMPLES) / (FINE * RATE)
     force = 5e4 * np.sin(np.pi * np.clip((time - 1e-3) / 4e-3, 0, 1))
     (unit,) = unit_responses(

@@ -14,6 +14,7 @@ PEAKS = (0.05, 0.15, 0.5, 1.5)  # m/s², of the ground
 
 
 def build() -> Case:
+    """Return a table of accelerations for each earthquake, with the true frequencies (Hz) and damping."""
     rng = np.random.default_rng(1990)
     time = np.arange(2000 * FINE) / (FINE * RATE)
     envelope = np.sin(np.pi * np.clip((time - 1) / 30, 0, 1) ** 0.6) ** 2

@@ -10,6 +10,7 @@ MODES = ((10.689, 0.04213), (42.758, 0.01053), (96.205, 0.00468))
 
 
 def build() -> Case:
+    """Return the span's displacement and acceleration, with its true modes and load."""
     rng, time = np.random.default_rng(1985), np.arange(5001) / 1000
     readings = np.zeros((2, time.size))
     for number, (omega, beta) in enumerate(MODES, 1):

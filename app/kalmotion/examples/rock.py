@@ -20,13 +20,14 @@ SENSORS = [{"channel": f"at {x} m", "position": [x, 6, 6], "direction": [1, 0, 0
 
 
 def forward_model(setup: RockSetup, pressure: Floats, rate: float) -> Model:
-    """Of a block whose numbers are all known."""
+    """Return the forward model of a block under this pressure (Pa), sampled at `rate` (Hz)."""
     signals = Signals(rate, 0, None, np.array([pressure] * (len(setup.sensors) + 1)), (), ())
     body = fitting.build_body(setup, None, Settings.model_construct())
     return Model(body, setup, RockParameters.of_rock(setup), Blast.of(setup, signals))
 
 
 def build() -> Case:
+    """Return the pressure and three accelerations, with the true moduli (Pa)."""
     time = np.arange(SAMPLES) / RATE
     pressure = 2e6 * np.sin(np.pi * np.clip((time - 0.005) / 0.045, 0, 1)) ** 4
     layers = [LAYER | {"young_modulus": {"start": 3e10}}] * len(MODULI)

@@ -17,6 +17,7 @@ NOISE = 1e-4  # m/s²: the one-sided density is its square times (1/f + 0.5)
 
 
 def build() -> Case:
+    """Return the sensor's output (V) as SAC, with the table's true displacement (m)."""
     rng = np.random.default_rng(17)
     time = np.arange(int(SECONDS * RATE)) / RATE
     since = np.maximum(time - ONSET, 0) / 4

@@ -24,6 +24,7 @@ COMPONENTS = {  # azimuth, dip, peak acceleration, permanent displacement, and t
 
 
 def build() -> Case:
+    """Return the station's miniSEED and StationXML, with the true displacements (m)."""
     rng, time = np.random.default_rng(1999), np.arange(int(SECONDS * RATE)) / RATE
     response = signal.freqs_zpk([], POLES, POLES.prod().real, 2 * np.pi * fft.rfftfreq(time.size, 1 / RATE))[1]
     stream, truth = obspy.Stream(), {"time (s)": time}

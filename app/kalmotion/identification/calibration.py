@@ -44,6 +44,7 @@ class CalibrationSetup(Value):
     band: tuple[NotNegative, Positive] | None = None
 
     def wanted(self, instrument: Instrument) -> list[Wanted]:
+        """Return the channels to read: the table's motion, and then the instrument's output."""
         reference, output = self.reference, self.output
         return [
             Wanted("reference", reference.channel, BASES[reference.quantity], reference.units),
@@ -112,6 +113,7 @@ class _Responses:
 
 
 def calibrate(nominal: Instrument, setup: CalibrationSetup, signals: Signals) -> Calibration:
+    """Return the instrument with its constants fitted, its sensitivity (per m/s²) and its slow poles (rad/s)."""
     if not any(hasattr(stage, "gain") for stage in nominal.stages):
         nominal = nominal.model_copy(update={"stages": (*nominal.stages, Gain(gain=1))})
     table = _Table(nominal, _parameters(nominal, setup), 2 - DERIVATIVES[setup.reference.quantity])

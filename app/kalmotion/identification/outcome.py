@@ -55,7 +55,7 @@ class Outcome:
 
     @property
     def misfit(self) -> float:
-        """Each sensor counts alike, whatever its unit."""
+        """The residuals' power over the readings' variance. Each sensor counts alike, whatever its unit."""
         return float(
             np.mean(np.sum((self.measured - self.fitted) ** 2, axis=1) / np.var(self.measured, axis=1))
             / self.measured.shape[1]
@@ -63,7 +63,7 @@ class Outcome:
 
     @property
     def misses_something(self) -> bool:
-        """Real residuals are never quite white. It matters once they are a noticeable part of the readings."""
+        """Whether the residuals are coloured, as real ones always are, and also a noticeable part of the readings."""
         return self.solution.not_white is not None and self.misfit > NOTICEABLE
 
     @property
@@ -106,6 +106,7 @@ class Outcome:
 
 
 def estimates_of(parameters: Parameters, solution: Solution) -> dict[Path, Estimate]:
+    """Return each unknown's value and std, in the setup's units, by its path."""
     values = parameters.values(solution.values)
     spreads = np.sqrt(np.abs(np.diag(solution.covariance)))
     stds = spreads[: len(parameters.free)] * np.where(parameters.logged, np.abs(values[parameters.free]), 1)

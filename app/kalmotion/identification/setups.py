@@ -79,7 +79,7 @@ class NamedChannel(Value):
 
 
 def parse_setup(model: type[Setup], given: str | Mapping[str, Any]) -> Setup:
-    """From JSON or TOML text, or from what they parse to."""
+    """Return the validated setup, from JSON or TOML text or from what they parse to."""
     if isinstance(given, str):
         is_json = re.search(r'\A\s*\{|"\s*:', given) and not re.search(r"(?m)^\s*\w+\s*=", given)
         kind, parse = ("JSON", json.loads) if is_json else ("TOML", tomllib.loads)
@@ -94,10 +94,12 @@ def parse_setup(model: type[Setup], given: str | Mapping[str, Any]) -> Setup:
 
 
 def invalid(fault: str) -> InputError:
+    """Return the error that tells the user to correct this fault in the setup."""
     return InputError("invalid_setup", f"Correct the setup: {fault}.")
 
 
 def path_name(path: Path) -> str:
+    """Return the path as users read it, such as `storeys[0].mass`."""
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
 
 
@@ -111,6 +113,7 @@ class Parameters:
 
     @classmethod
     def of(cls, setup: BaseModel, paths: Sequence[Path], linear: Sequence[Path] = ()) -> "Parameters":
+        """Return the setup's numbers at `paths`."""
         return cls(tuple(paths), tuple(_at(setup, path) for path in paths), linear=tuple(linear))
 
     @cached_property
@@ -126,7 +129,7 @@ class Parameters:
         return np.array([path not in self.linear for path in self.free_paths], bool)
 
     def start(self, defaults: Floats | float = 1.0, linear_reach: float = 1.0) -> Start:
-        """`defaults` stand in where the setup gives no start."""
+        """Return the unknowns' initial values and priors. `defaults` stand in where the setup gives no start."""
         stated = [getattr(given, "start", None) for given in self.given]
         starts = {
             path: default if start is None else start
@@ -136,22 +139,25 @@ class Parameters:
         return Start(self.unknowns(starts), LOOSE * reach, reach)
 
     def unknowns(self, numbers: Mapping[Path, float]) -> Floats:
+        """Return the vector that is fitted, from numbers in the setup's units."""
         values = np.array([numbers[path] for path in self.free_paths], float)
         values[self.logged] = np.log(np.abs(values[self.logged]))
         return values
 
     def values(self, unknowns: Floats) -> Floats:
+        """Return every number, known or not, in the setup's units and the order of `paths`."""
         values = np.array([0.0 if isinstance(given, Unknown) else given for given in self.given])
         own = unknowns[: len(self.free)]
         values[self.free] = np.exp(own, out=own.copy(), where=self.logged)
         return values
 
     def named(self, unknowns: Floats) -> dict[Path, float]:
+        """Return every number, known or not, in the setup's units, by its path."""
         return dict(zip(self.paths, self.values(unknowns).tolist(), strict=True))
 
 
 def filled(setup: BaseModel, estimates: Mapping[Path, object]) -> dict[str, Any]:
-    """The setup again, with each unknown replaced."""
+    """Return the setup as a dict, with each unknown replaced by its estimate."""
 
     def copy(part: object, path: Path) -> Any:
         if path in estimates:

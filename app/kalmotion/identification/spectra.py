@@ -15,6 +15,7 @@ LEAST_BINS = 12
 
 
 def checked_band(band: tuple[float, float] | None, signals: Signals) -> tuple[float, float]:
+    """Return the band to fit (Hz), cut below the anti-alias filter; raise if it holds too few frequencies."""
     lowest, highest = band or (0.0, np.inf)
     highest = min(highest, HIGHEST * signals.rate)
     if (highest - lowest) * signals.rows.shape[1] / signals.rate < LEAST_BINS:
@@ -25,7 +26,7 @@ def checked_band(band: tuple[float, float] | None, signals: Signals) -> tuple[fl
 
 
 def input_and_fit(problem: SpectralProblem, solution: Solution) -> tuple[Floats, Floats, Floats]:
-    """The smoothed input, its std with the structure's uncertainty in it, and each sensor's fitted response."""
+    """Return the smoothed input, its std with the structure's uncertainty in it, and each sensor's fit, in SI."""
     bins = problem.bins
     samples = problem.samples
     unknowns = solution.values

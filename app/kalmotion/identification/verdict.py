@@ -12,7 +12,7 @@ class Verdict(NamedTuple):
 
 
 def worst(verdicts: Iterable[Verdict]) -> Verdict:
-    """With the reasons of all that are as bad."""
+    """Return the worst verdict, with the reasons of all that are as bad."""
     listed = list(verdicts)
     level = max((each.level for each in listed), key=get_args(Level).index)
     return Verdict(level, " ".join(dict.fromkeys(each.reason for each in listed if each.level == level)))

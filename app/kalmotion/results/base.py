@@ -21,7 +21,7 @@ Array = Annotated[
 
 
 def absent() -> Any:
-    """The default of a field that is left out of the JSON when it does not apply."""
+    """Return the default of a field that is left out of the JSON when it does not apply."""
     return Field(default=None, exclude_if=lambda value: value is None)
 
 
@@ -40,12 +40,12 @@ class Provenance(Value):
 
 class Result(Value):
     def to_json(self) -> bytes:
-        """What the service answers."""
+        """Return the JSON that the service answers with."""
         return b"".join(json_pieces(self.model_dump()))
 
 
 def json_pieces(part: object) -> Iterator[bytes]:
-    """JSON in pieces of a few megabytes at most, however long the series are."""
+    """Yield JSON in pieces of a few megabytes at most, however long the series are."""
     if isinstance(part, np.ndarray) and part.size > VALUES_A_PIECE:
         for at in range(0, part.size, VALUES_A_PIECE):
             yield b"," if at else b"["

@@ -155,10 +155,11 @@ class ChannelResult(Value):
     """The samples less their offset, over the sensitivity, with spikes in and gaps bridged. It needs `raw`."""
 
     def stored_series(self) -> dict[str, Array]:
+        """Return the time series that it holds by name, `raw` included."""
         return self.all_series() | ({} if self.raw is None else {"raw": self.raw})
 
     def all_series(self) -> dict[str, Array]:
-        """The time series that it holds, by name."""
+        """Return the corrected time series that it holds, by name."""
         return {name: series for name in SERIES_UNITS if (series := getattr(self, name)) is not None}
 
 
@@ -193,6 +194,7 @@ class RecordResult(Value):
     """Modified Mercalli intensity from the larger horizontal PGV (Worden and others, 2012), from 1 to 10."""
 
     def without_series(self) -> "RecordResult":
+        """Return a copy without the channels' time series."""
         channels = tuple(channel.model_copy(update=dict.fromkeys([*SERIES_UNITS, "raw"])) for channel in self.channels)
         return self.model_copy(update={"channels": channels})
 
@@ -217,4 +219,5 @@ class CorrectionResult(Result):
         return found
 
     def without_series(self) -> "CorrectionResult":
+        """Return a copy without any record's time series."""
         return self.model_copy(update={"records": tuple(record.without_series() for record in self.records)})

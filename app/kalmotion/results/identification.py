@@ -46,7 +46,7 @@ class IdentificationResult(Result):
 
 
 def estimates(result: IdentificationResult) -> dict[str, Estimate]:
-    """Every unknown, and what follows from them, by its path."""
+    """Return every unknown's estimate, and those that follow from them, by path."""
     derived = result.model_dump(include={"sensitivity", "slow_poles", "weight_over_mass", "gross_weight"})
     return dict(_estimates_in(result.model | derived, ""))
 

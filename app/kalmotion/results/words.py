@@ -107,16 +107,18 @@ INPUTS: Final = {  # the series that drove a structure
 
 
 def flag_title(code: str) -> str:
+    """Return a flag's heading for readers."""
     return FLAGS.get(code) or code.replace("_", " ").capitalize()
 
 
 def plainly(message: str) -> str:
-    """For staff: options by their plain names, and any other name in quotation marks. The page does the same."""
+    """Return the message with options by their plain names and other names in quotation marks, as the page does."""
     for syntax, name in PLAIN.items():
         message = message.replace(syntax, name)
     return re.sub(r"`([^`]*)`", r"“\1”", message)
 
 
 def unit_of(path: str) -> str:
+    """Return the unit of the identified number at this path, or "" if it has none."""
     name = re.sub(r"\[\d+]$", "", path)
     return next((unit for end, unit in UNITS.items() if name.endswith(end)), "")

@@ -96,7 +96,7 @@ def find_changes(
 
 
 def yields(span: StoreySpan) -> bool:
-    """Whether the drift ran far past the law, under a large shear, and with the shear doing work on the excess."""
+    """Return whether the drift ran far past the law, under a large shear that did work on the excess."""
     law = span.law
     worst = int(np.abs(law.excess).argmax())
     near = slice(max(0, worst - law.cycle), worst + law.cycle)

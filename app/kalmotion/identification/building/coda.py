@@ -22,6 +22,7 @@ PREDICTION_NOISE = 1e-6  # of a sensor's variance: the procedure takes the readi
 
 
 def identify(setup: BuildingSetup, signals: Signals) -> Shaking:
+    """Return the building as fitted to the coda, and the ground's acceleration (m/s²) over the whole record."""
     building = ShearBuilding(setup)
     parameters = setup.parameters
     if setup.coda is None or setup.driven or np.any(building.orders == 2):

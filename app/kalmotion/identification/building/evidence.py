@@ -34,7 +34,7 @@ class Evidence:
 
     @cached_property
     def spectra(self) -> Complexes:
-        """A row a sensor, lightly tapered."""
+        """The readings' Fourier transforms, a row a sensor, lightly tapered."""
         rows = self.signals.rows - self.signals.rows.mean(axis=1, keepdims=True)
         return np.asarray(fft.rfft(rows * np.hanning(rows.shape[1]) ** 0.25))
 
@@ -80,7 +80,7 @@ class Evidence:
 
     @property
     def first_frequency(self) -> float | None:
-        """A uniform shear building's frequencies stand as 1 : 3 : 5."""
+        """The first mode's frequency (Hz), given that a uniform shear building's stand as 1 : 3 : 5."""
         return self.modes[0].frequency / (2 * self.missed + 1) if self.modes else None
 
     @cached_property

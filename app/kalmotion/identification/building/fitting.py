@@ -28,6 +28,7 @@ DOUBTFUL = 0.05  # a misfit that the modes must vouch for, even if it looks like
 
 
 def identify(setup: BuildingSetup, signals: Signals) -> Shaking:
+    """Return the maximum-likelihood building, with its input, its floors' motion and the doubts about them."""
     setup, flags = _anchored(setup)
     evidence = Evidence(building_of(setup), signals, checked_band(setup.band, signals))
     with progress.part(0, 1 if setup.driven else 0.5):

@@ -29,7 +29,7 @@ class FlexuralBuilding(Building):
         self._last: ModalModel | None = None
 
     def flexibility(self, numbers: Numbers) -> Floats:
-        """Flexibilities add, and give the low modes accurately however stiff a part is."""
+        """Return the floors' flexibility matrix (m/N), which keeps the low modes accurate however stiff a part is."""
         bending, beams, rocking = numbers.rotation
         springs = numbers.stiffness
         heights = self.heights
@@ -73,7 +73,7 @@ class ModalModel:
 
     @classmethod
     def of(cls, building: FlexuralBuilding, unknowns: Floats, like: Floats | None = None) -> "ModalModel":
-        """With shapes of the same sign as `like`."""
+        """Return the building's modal model at these unknowns, with shapes of the same sign as `like`."""
         numbers = building.numbers(unknowns)
         omega, damping_ratio, shapes = building.normal_modes(numbers)
         if like is not None:
@@ -87,7 +87,7 @@ class ModalModel:
 
     @cached_property
     def derivatives(self) -> Floats:
-        """(4 modes, sensors, unknowns): of the sensed shapes, and those times each modal constant's, by differences."""
+        """Derivatives of the sensed shapes, and those shapes times each modal constant's: (4 modes, sensors, unknowns)."""
         columns = np.zeros((4, *self.sensed.T.shape, self.building.structural))
         for at, perturbation in enumerate(FINITE_DIFFERENCE * np.eye(self.building.structural, self.unknowns.size)):
             near = ModalModel.of(self.building, self.unknowns + perturbation, self.shapes)
@@ -116,6 +116,7 @@ class ModalResponses:
         self.free: Complexes = np.concatenate([push, shift], axis=2)
 
     def jacobian(self, excitation: Complexes, states: Floats) -> Complexes:
+        """Return the readings' derivatives in the structural unknowns: (bins, sensors, unknowns)."""
         derivatives = self._model.derivatives
         receptance = self._receptance
         moved, _ = self._coordinates(excitation, states)
@@ -131,6 +132,7 @@ class ModalResponses:
         )
 
     def floors(self, excitation: Complexes, states: Floats) -> tuple[Complexes, Complexes]:
+        """Return the spectra of every floor's displacement and absolute acceleration: (bins, floors)."""
         model = self._model
         moved, shift = self._coordinates(excitation, states)
         applied = 0 if model.building.shaken else excitation[:, None] * model.participation

@@ -20,7 +20,7 @@ LOOSEST_GROUND = 0.5  # its std over its size
 
 
 def mode_stds(building: Building, solution: Solution) -> Floats:
-    """(2, modes): of frequency and damping ratio, to first order."""
+    """Return the first-order std of each mode's frequency (Hz) and damping ratio: (2, modes)."""
     count = building.structural
     unknowns = solution.values[: len(building.parameters.free)]
     values = np.array(building.modes(unknowns)[:2])
@@ -33,7 +33,7 @@ def mode_stds(building: Building, solution: Solution) -> Floats:
 
 
 def mode_errors(modes: Modes, measured: list[FoundMode], misfit: float) -> Floats:
-    """(2, modes): how far a model that misses something may be off, in frequency and damping ratio.
+    """Return how far a model that misses something may be off in frequency (Hz) and damping ratio: (2, modes).
 
     Where a mode was measured it is the distance to that, with that one's std. The others are no better than the worst.
     """
@@ -51,7 +51,7 @@ def mode_errors(modes: Modes, measured: list[FoundMode], misfit: float) -> Float
 
 
 def widened(building: Building, solution: Solution, errors: Floats, misfit: float) -> Solution:
-    """Each unknown may be off by as much as would explain the misfit, or the error of the two lowest modes."""
+    """Return the solution with each std widened enough to explain the misfit, or the two lowest modes' error."""
     values = np.array(building.modes(solution.values)[:2])
     of_frequency, of_damping = np.sqrt(np.mean((errors / np.maximum(values, 1e-3))[:, :2] ** 2, axis=1))
     amplitude = np.sqrt(min(misfit, 1))
@@ -63,7 +63,7 @@ def widened(building: Building, solution: Solution, errors: Floats, misfit: floa
 
 
 def contradictions(modes: Modes, measured: list[FoundMode]) -> list[Verdict]:
-    """The model must have each mode that carries much of the motion, and its first mode must be a measured one."""
+    """Return "unreliable" if the model lacks a strong measured mode, or its first is off the measured one."""
 
     def apart(seen: FoundMode, frequency: float) -> float:
         return float(abs(np.log(frequency / seen.frequency)) - 3 * seen.frequency_std / seen.frequency)
@@ -85,7 +85,7 @@ def contradictions(modes: Modes, measured: list[FoundMode]) -> list[Verdict]:
 
 
 def on_unmeasured_ground(building: Building, outcome: Outcome, ground: Floats, ground_std: Floats) -> list[Verdict]:
-    """Floors filter the ground's motion, and undoing that magnifies whatever the model gets wrong."""
+    """Return "unreliable" if the ground's motion is loose or the model misfits, which undoing the floors magnifies."""
     remedy = "Do not use the ground motion or the first storey's values; add a sensor at the base."
     if np.linalg.norm(ground_std) > LOOSEST_GROUND * np.linalg.norm(ground):
         return [Verdict("unreliable", f"The floors alone do not determine the ground's motion. {remedy}")]

@@ -31,7 +31,7 @@ class Modes(NamedTuple):
 
 class FloorResponses(Responses, Protocol):
     def floors(self, excitation: Complexes, states: Floats) -> tuple[Complexes, Complexes]:
-        """Every floor's displacement and absolute acceleration: (bins, floors)."""
+        """Return the spectra of every floor's displacement and absolute acceleration: (bins, floors)."""
 
 
 class Building(ABC):
@@ -55,18 +55,21 @@ class Building(ABC):
         self._splits = np.cumsum([self.floors] * 3 + [3, len(setup.modal_damping or (0,))])
 
     def numbers(self, unknowns: Floats) -> Numbers:
+        """Return the building's properties at these unknowns, in SI."""
         return Numbers(*np.split(self.parameters.values(unknowns), self._splits))
 
     def load(self, mass: Floats) -> Floats:
-        """The force on each floor for a unit input."""
+        """Return the force (N) on each floor for a unit input."""
         return np.eye(self.floors)[self.setup.force.floor - 1] if self.setup.force else -mass
 
     def modes(self, unknowns: Floats) -> Modes:
+        """Return the undamped frequencies (Hz), the damping ratios and the shapes, lowest mode first."""
         omega, damping_ratio, shapes = self.normal_modes(self.numbers(unknowns))
         peaks = shapes[np.abs(shapes).argmax(axis=0), np.arange(omega.size)]
         return Modes(omega / (2 * np.pi), damping_ratio, (shapes / peaks).T)
 
     def responses(self, unknowns: Floats, s: Complexes) -> "ScaledResponses":
+        """Return what the sensors read for a unit input and for each free state, at `s` (rad/s)."""
         scale = np.ones(self.orders.size)
         scale[: len(self.setup.sensors)] = self.numbers(unknowns).scale
         motions = self.motions(unknowns, s)
@@ -75,11 +78,11 @@ class Building(ABC):
 
     @abstractmethod
     def normal_modes(self, numbers: Numbers) -> tuple[Floats, Floats, Floats]:
-        """Circular frequencies, damping ratios, and mass-normalised shapes in columns."""
+        """Return the circular frequencies (rad/s), the damping ratios, and mass-normalised shapes in columns."""
 
     @abstractmethod
     def motions(self, unknowns: Floats, s: Complexes) -> FloorResponses:
-        """What sensors with a scale of 1 would read. Its Jacobian is in the structural unknowns alone."""
+        """Return what sensors with a scale of 1 would read. Its Jacobian is in the structural unknowns alone."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +96,7 @@ class ScaledResponses:
     free: Complexes
 
     def jacobian(self, excitation: Complexes, states: Floats) -> Complexes:
+        """Return the readings' derivatives in the structural unknowns and the scales: (bins, sensors, unknowns)."""
         structural = self.motions.jacobian(excitation, states)
         structural *= 1 / self.scale[:, None]
         if not self.sought:

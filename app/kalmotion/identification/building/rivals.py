@@ -35,7 +35,7 @@ VERDICT = Verdict("approximate", f"{_CAUSE} The modes are not affected.")
 
 
 def with_rivals(fit: Fit, signals: Signals) -> tuple[Fit, list[Fit]]:
-    """The fit to report, which is another if that is clearly better, and those that are as good."""
+    """Return the fit to report, which is another if that is clearly better, and the alternatives that are as good."""
     if not _may_have_rivals(fit.ties.building):
         return fit, []
     candidates = sorted(_with_the_same_poles(fit), key=lambda terms: np.abs(terms - _terms(fit)).sum())
@@ -53,7 +53,7 @@ def with_rivals(fit: Fit, signals: Signals) -> tuple[Fit, list[Fit]]:
 
 
 def spanning(building: Building, solution: Solution, rivals: Sequence[Fit]) -> Solution:
-    """With each std widened, so that the farthest of the rivals lies within the 95% interval."""
+    """Return the solution with each std widened, so that the farthest alternative lies within the 95% interval."""
     distances = np.array([each.ties.unknowns(each.solution.values) - solution.values for each in rivals])
     error = np.abs(np.where(building.parameters.logged, np.expm1(distances), distances)).max(axis=0) / 1.96
     identifiable = solution.identifiable & (np.abs(distances).max(axis=0) < IDENTIFIABLE)

@@ -43,7 +43,7 @@ class Fit:
 
     @cached_property
     def deviance(self) -> float:
-        """For each bin and each sensor beyond the one that the input uses up."""
+        """The deviance for each bin and each sensor beyond the one that the input uses up."""
         sensors = self.problem.spectra.shape[1]
         return self.problem.deviance(self.solution.values) / self.problem.bins.size / max(1, sensors - 1)
 
@@ -58,11 +58,12 @@ class Fit:
 
     @property
     def smothers_a_mode(self) -> bool:
-        """A model can hide a mode that the building lacks by damping it away."""
+        """Whether one of the two lowest modes is damped away, which is how a model hides one that the building lacks."""
         ratios = self.ties.building.modes(self.ties.unknowns(self.solution.values)).damping_ratio
         return bool(ratios[:2].max() > SMOTHERED)
 
     def finished(self) -> "Fit":
+        """Return the fit, with further passes if it has not converged."""
         if self.solution.converged:
             return self
         tolerance = MISFIT_TOLERANCE if self.solution.not_white else TOLERANCE
@@ -71,6 +72,7 @@ class Fit:
 
 
 def building_of(setup: BuildingSetup) -> Building:
+    """Return the model that the setup describes: a shear building, or one whose floors may rotate."""
     return (FlexuralBuilding if setup.by_modes else ShearBuilding)(setup)
 
 
@@ -82,6 +84,7 @@ def fit_from(ties: Ties, terms: Floats, signals: Signals, band: tuple[float, flo
 
 
 def best_fit(evidence: Evidence) -> Fit:
+    """Return the fit of least penalised deviance, among the initial values and model extensions that were tried."""
     fits: list[Fit] = []
     for ties, terms in _starts(evidence, fits):
         with progress.part(0.8 - 0.8 * 0.7 ** len(fits), 0.8 - 0.8 * 0.7 ** (len(fits) + 1)):

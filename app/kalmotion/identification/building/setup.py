@@ -121,7 +121,7 @@ class BuildingSetup(Value):
 
     @property
     def parameters(self) -> Parameters:
-        """In the order of `physics.Numbers`. What the setup leaves out has the value at which it does nothing."""
+        """The numbers in the order of `BuildingProperties`. One that is left out has the value that does nothing."""
         given: dict[Path, float | Unknown] = {}
         for name in ("stiffness", "damping", "mass"):
             given |= {("storeys", at, name): getattr(storey, name) or 0.0 for at, storey in enumerate(self.storeys)}
@@ -144,7 +144,7 @@ class BuildingSetup(Value):
 
     @property
     def wanted(self) -> list[Wanted]:
-        """The sensors, and then the force."""
+        """The channels to read: the sensors, and then the force."""
         wanted = [Wanted(f"sensors[{at}]", s.channel, BASES[s.quantity], s.units) for at, s in enumerate(self.sensors)]
         force = self.force
         return wanted + ([Wanted("force", force.channel, "m/s2" if force.scale else "N", force.units)] if force else [])

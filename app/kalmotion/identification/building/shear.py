@@ -17,11 +17,11 @@ class ShearBuilding(Building):
         return np.sin(np.pi * np.outer(order + 1, 2 * order + 1) / (2 * self.floors + 1))
 
     def matrices(self, numbers: Numbers) -> tuple[Floats, Floats]:
-        """Stiffness and damping."""
+        """Return the stiffness matrix (N/m) and the damping matrix (N s/m)."""
         return self.drift.T * numbers.stiffness @ self.drift, self.drift.T * numbers.damping @ self.drift
 
     def system(self, unknowns: Floats) -> Floats:
-        """d/dt of displacements and velocities in free vibration."""
+        """Return the state matrix A of free vibration: d/dt (x, v) = A (x, v)."""
         numbers = self.numbers(unknowns)
         forces = np.hstack(self.matrices(numbers)) / -numbers.mass[:, None]
         return np.vstack([np.eye(self.floors, 2 * self.floors, k=self.floors), forces])
@@ -59,7 +59,10 @@ class ChainResponses:
         self.free: Complexes = np.concatenate([push, shift], axis=2)
 
     def jacobian(self, excitation: Complexes, states: Floats) -> Complexes:
-        """A stiffer storey acts as a pair of forces, as large as its drift, and a heavier floor as its inertia."""
+        """Return the readings' derivatives in the structural unknowns: (bins, sensors, unknowns).
+
+        A stiffer storey acts as a pair of forces, as large as its drift, and a heavier floor as its inertia.
+        """
         building = self._building
         numbers = self._numbers
         s = self._s[:, None]
@@ -76,6 +79,7 @@ class ChainResponses:
         return jacobian if len(free) == jacobian.shape[2] else jacobian[..., free]
 
     def floors(self, excitation: Complexes, states: Floats) -> tuple[Complexes, Complexes]:
+        """Return the spectra of every floor's displacement and absolute acceleration: (bins, floors)."""
         displacement = self._displacement(excitation, states)
         velocity = self._s[:, None] * displacement - self._by_floor(states)[1]
         stiffness, damping = self._building.matrices(self._numbers)

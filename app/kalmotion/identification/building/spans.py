@@ -29,7 +29,7 @@ class Readings:
 
     @classmethod
     def of(cls, setup: BuildingSetup, signals: Signals, mass: Floats) -> Self:
-        """`signals` hold the setup's sensors, scaled, and then its force. Sensors on one floor are averaged."""
+        """Return the readings by floor, averaged on each. `signals` hold the scaled sensors, and then the force."""
         rows = defaultdict(list)
         for sensor, row in zip(setup.sensors, signals.rows, strict=False):
             rows[sensor.quantity, sensor.floor].append(row)
@@ -57,7 +57,7 @@ class StoreySpan:
 
 
 def spans_of(readings: Readings) -> list[StoreySpan]:
-    """Return the spans whose law could be fitted, from the ground up."""
+    """Return the groups of storeys whose force-drift law could be fitted, from the ground up."""
     absolute = readings.absolute
     if len(absolute) < 2:
         return []

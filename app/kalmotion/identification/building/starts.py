@@ -26,7 +26,7 @@ BLUR = 0.3  # damping ratio that is added, so that a sensor's sign shows though 
 
 
 def start_at(building: Building, evidence: Evidence, first_frequency: float | None) -> Start:
-    """The user's numbers in proportion, with the first mode at this frequency if one is given."""
+    """Return initial values: the user's in proportion, with the first mode at this frequency (Hz) if one is given."""
     start = _plain(building)
     kinds = building.kinds
     given = building.parameters.given
@@ -83,7 +83,7 @@ def _gains(building: Building, evidence: Evidence, unknowns: Floats, trusted: Ma
 
 
 def matched(ties: Ties, evidence: Evidence) -> tuple[Floats, float]:
-    """The terms whose modes are nearest the measured ones, and the mismatch that is left.
+    """Return the terms whose modes are nearest the measured ones, and the mismatch that is left.
 
     The loss is robust, since a real record also shows torsion and the other direction.
     """
@@ -132,7 +132,7 @@ def _unit(rows: Floats) -> Floats:
 
 
 def peak_frequencies(evidence: Evidence) -> list[float]:
-    """Where the floors' velocity peaks, over the input's if that is measured. Low, strong peaks come first."""
+    """Return where (Hz) the floors' velocity peaks, over any measured input's. Low, strong peaks come first."""
     building, frequency, band = evidence.building, evidence.frequency, evidence.band
     grid = np.geomspace(max(band[0], 4 * frequency[1]), band[1], TRIED_FREQUENCIES)
     above = np.cumsum(np.abs(evidence.spectra[:, ::-1]) ** 2, axis=1)[:, ::-1]

@@ -32,6 +32,7 @@ class Ties:
 
     @classmethod
     def of(cls, building: Building, start: Start) -> "Ties":
+        """Return the unknowns about `start`, tied to their neighbours if the sensors are sparse and else each alone."""
         count = start.values.size
         sizes = np.where(building.parameters.logged, 1, np.abs(start.values))  # a scale moves in proportion to itself
         if not is_sparse(building):
@@ -53,9 +54,11 @@ class Ties:
         return cls(building, start.values, np.hstack(columns), prior, left_out, tied=True)
 
     def unknowns(self, terms: Floats) -> Floats:
+        """Return the building's own unknowns for these terms."""
         return self.centre + self.basis @ terms[: self.basis.shape[1]]
 
     def responses(self, unknowns: Floats, s: Complexes) -> "TiedResponses":
+        """Return the building's responses at `s` (rad/s), where `unknowns` are the terms."""
         untied = self.building.responses(self.unknowns(unknowns), s)
         plain = not self.tied and self.building.parameters.logged.all()
         return TiedResponses(untied, None if plain else self.basis, untied.forced, untied.free)
@@ -66,7 +69,7 @@ class Ties:
         return SpectralProblem(self, self.prior, signals.rows, signals.rate, band, on_input, robust=robust)
 
     def untied(self, solution: Solution) -> Solution:
-        """In the building's own unknowns, and those alone."""
+        """Return the solution in the building's own unknowns, and those alone."""
         own = slice(self.basis.shape[1])
         covariance = self.basis @ solution.covariance[own, own] @ self.basis.T + self.left_out
         sizes = np.where(self.building.parameters.logged, 1, np.abs(self.centre))
@@ -87,11 +90,13 @@ class TiedResponses:
     free: Complexes
 
     def jacobian(self, excitation: Complexes, states: Floats) -> Complexes:
+        """Return the readings' derivatives in the terms: (bins, sensors, terms)."""
         jacobian = self.untied.jacobian(excitation, states)
         return jacobian if self.basis is None else np.tensordot(jacobian, self.basis, 1)
 
 
 def is_sparse(building: Building) -> bool:
+    """Return whether the building is tall enough, and its sensors far enough apart, to need tied parameters."""
     measured = np.r_[0, 1 + np.flatnonzero(building.picks.any(axis=0)), building.floors + 1]
     return bool(building.floors >= FEWEST_FLOORS and np.diff(measured).max() > WIDEST_GAP)
 

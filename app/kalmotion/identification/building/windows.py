@@ -22,7 +22,7 @@ ADAPTING_PASSES = 8
 
 
 def follow(building: Building, window: SlidingWindow, signals: Signals, whole: Floats) -> list[FittedWindow]:
-    """`whole` holds the unknowns of the whole record. Masses, scales and the building's form stay at those."""
+    """Return each window's stiffnesses (N/m). Masses, scales and form stay at `whole`, the whole record's unknowns."""
     samples = signals.rows.shape[1]
     length = round(window.length * signals.rate)
     step = max(1, round((window.step or window.length / 2) * signals.rate))

@@ -34,6 +34,7 @@ class Blow:
 
 
 def identify(setup: ImpactSetup, signals: Signals, known: Signals | None, method: str) -> Blow:
+    """Return the force (N) with its std and contacts, and any of the beam's numbers that were unknown."""
     samples = signals.rows.shape[1]
     parameters = Parameters((), ())
     solution = Solution(np.zeros(0), np.zeros((0, 0)), np.zeros(0, bool), True, [], None)

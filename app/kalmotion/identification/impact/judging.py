@@ -59,7 +59,7 @@ class Band:
     def allow_for_beam(
         self, beam: StruckBeam, readings: Floats, solution: Solution, fit: search.Fit | None
     ) -> Solution:
-        """Returns the solution, widened likewise."""
+        """Return the solution, widened like the force's std for other beams that explain the readings."""
         if fit:
             self._widen(fit.force_variance)
         if fit and fit.rival is not None:
@@ -73,7 +73,7 @@ class Band:
         return self._allow_for_stated(beam, readings, solution) if solution.values.size < len(PATHS) else solution
 
     def allow_for_pulling(self) -> None:
-        """A pull beyond the band is all error. As much is likely to hide in the push beside it."""
+        """Widen the std for a pull beyond the band, which is all error. As much is likely to hide in the push."""
         pull = np.maximum(-np.sign(self.force[np.abs(self.force).argmax()]) * self.force, 0)
         excess = np.maximum(pull - (0 if self.std is None else 2 * self.std), 0)
         share = self._share(excess)

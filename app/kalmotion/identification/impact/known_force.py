@@ -20,6 +20,7 @@ class UnitResponses(NamedTuple):
 
 
 def unit_responses(known: Signals | None, signals: Signals) -> UnitResponses:
+    """Return each sensor's response to 1 N for one sample, as given or deconvolved from a calibration hit."""
     sensors, samples = signals.rows.shape
     if known is None or abs(known.rate / signals.rate - 1) > 1e-4 or known.rows.shape[1] < samples:
         raise invalid("known_response: it must have the record's sampling rate, and at least its length")

@@ -41,11 +41,12 @@ class Likelihood:
         self._smoother: Smoother | None = None
 
     def solve(self, unknowns: Floats, most_passes: int | None = None) -> Solution:
+        """Return the fit from `unknowns`, with the variances estimated afresh."""
         self._smoother = None
         return estimate(self, self.beam.start, most_passes, unknowns)
 
     def cost(self, unknowns: Floats) -> float:
-        """The whole of -log p, with variances estimated afresh, so that distant trials can be compared."""
+        """Return the whole of -log p, with variances estimated afresh, so that distant trials can be compared."""
         self._smoother = None
         self.adapt(unknowns)
         smoother = self._smoother_at(unknowns)
@@ -59,10 +60,12 @@ class Likelihood:
         return float(total + (prior + self._readings.shape[1] * np.log(smoother.noise).sum()) / 2)
 
     def adapt(self, unknowns: Floats) -> None:
+        """Estimate the variances of the noise and of the force's prior again."""
         with progress.listening(None):
             self._smoother_at(unknowns).settle(self._at(unknowns).moments, SMOOTHER_PASSES)
 
     def blocks(self, unknowns: Floats, *, with_jacobian: bool) -> Iterator[ResidualBlock]:
+        """Yield the whitened residuals of the readings, and then those of the force's prior."""
         smoother = self._smoother_at(unknowns)
         force, factor = smoother.posterior(self._at(unknowns).moments)
         noise_std = np.sqrt(smoother.noise)[:, None]
@@ -81,11 +84,12 @@ class Likelihood:
         yield ResidualBlock(roughness, jacobian, penalty, penalty_gradient, separable=False)
 
     def whiteness(self, unknowns: Floats) -> str | None:
+        """Return how the residuals differ from white noise, or None if they do not."""
         force = self._smoother_at(unknowns).posterior(self._at(unknowns).moments)[0]
         return correlated(self._residuals(unknowns, force), self._readings)[0]
 
     def force_variance(self, solution: Solution) -> Floats:
-        """At each sample, from the uncertainty of the unknowns."""
+        """Return the force's variance (N²) at each sample, from the uncertainty of the unknowns."""
         jacobian = self._linearised(solution.values)[1]
         variance = np.einsum("ik,ij,jk->k", jacobian, solution.covariance, jacobian)
         return self._knots.at_samples(np.abs(variance), self._samples)

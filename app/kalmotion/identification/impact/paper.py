@@ -11,7 +11,7 @@ FIRST_VARIANCE = 1.0
 
 
 def filter_history(unit: Floats, readings: Floats, kept: int, fading: float, *, together: bool) -> Floats:
-    """The state is the whole force history. The gain sees only its last `kept` samples, faded with their age.
+    """Return the force (N), all of which is the state. The gain sees its last `kept` samples, faded with age.
 
     Type 1 takes those columns `together`; type 2 takes them one at a time, newest first.
     """

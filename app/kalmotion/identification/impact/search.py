@@ -34,6 +34,7 @@ class Fit:
 
 
 def fit(beam: StruckBeam, readings: Floats) -> Fit:
+    """Return the beam's best unknowns, with any other position of the blow that explains the readings as well."""
     with progress.listening(None):
         problem = sketch(beam, readings)
         candidates = [problem.solve(each, SKETCH_PASSES).values for each in scan(problem, along=True)]
@@ -59,7 +60,10 @@ def fit(beam: StruckBeam, readings: Floats) -> Fit:
 
 
 def sketch(beam: StruckBeam, readings: Floats) -> Likelihood:
-    """The first few cycles, on few elements. The force may last throughout, so no start locks onto a wrong cycle."""
+    """Return the likelihood of the first few cycles, on few elements.
+
+    The force may last throughout, so no start locks onto a wrong cycle.
+    """
     frequency, power = signal.periodogram(centred(readings) / readings.std(axis=1, keepdims=True))
     power = np.maximum(power - 3 * np.median(power, axis=1, keepdims=True), 0).sum(axis=0)
     highest = max(frequency[np.searchsorted(np.cumsum(power), 0.95 * power.sum())], frequency[1])
@@ -71,14 +75,17 @@ def sketch(beam: StruckBeam, readings: Floats) -> Likelihood:
 
 
 def whole(beam: StruckBeam, readings: Floats, unknowns: Floats) -> Likelihood:
-    """A prior on the slope expects more ripple than a blow has, and would overstate what the high modes tell."""
+    """Return the likelihood of the whole record, with a prior on the force's curvature.
+
+    One on the slope expects more ripple than a blow has, and would overstate what the high modes tell.
+    """
     elements = max(FIT_ELEMENTS, beam.beam.elements // 2)
     unit = beam.unit_responses(unknowns, readings.shape[1], elements)
     return Likelihood(beam, readings, Knots.over(*while_it_lasts(unit, readings)), elements, order=2)
 
 
 def scan(problem: Likelihood, *, along: bool) -> list[Floats]:
-    """Starts: the best stiffness, and then the best positions if it is to look `along` the beam."""
+    """Return initial values: the best stiffness, and then the best positions if it is to look `along` the beam."""
     beam = problem.beam
     paths = problem.beam.parameters.free_paths
     found = [beam.start.values]
@@ -94,7 +101,7 @@ def scan(problem: Likelihood, *, along: bool) -> list[Floats]:
 
 
 def onset(readings: Floats) -> int:
-    """The first sample at which a sensor clearly moves."""
+    """Return the first sample at which a sensor clearly moves."""
     motion = np.abs(readings - np.median(readings[:, :8], axis=1, keepdims=True))
     noise = np.median(np.abs(np.diff(readings[:, :16])), axis=1, keepdims=True)
     peaks = motion.max(axis=1, keepdims=True)

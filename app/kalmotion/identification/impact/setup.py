@@ -95,7 +95,7 @@ class ImpactSetup(Value):
 
     @property
     def wanted_known(self) -> list[Wanted]:
-        """The known responses, and then their force."""
+        """The channels to read: the known responses, and then their force."""
         force = self.known_force
         to_unit_pulse = not (force and force.channel)  # which strikes at the first sample
         wanted = [

@@ -33,6 +33,7 @@ class StruckBeam:
 
     @classmethod
     def of(cls, setup: ImpactSetup, rate: float) -> "StruckBeam | None":
+        """Return the setup's beam with its initial values, or None if the setup has no beam."""
         if (beam := setup.beam) is None:
             return None
         parameters = Parameters.of(setup, PATHS, [POSITION])
@@ -42,7 +43,7 @@ class StruckBeam:
         return cls(beam, setup.sensors, rate, parameters, _start(parameters, defaults, UNKNOWN_WITHIN, beam.length))
 
     def set_free(self, unknowns: Floats) -> "StruckBeam":
-        """With the stated numbers unknown too, and all starting where they are."""
+        """Return the beam with its stated numbers unknown too, and all starting where they are."""
         young, shear, damping, position = self.parameters.values(unknowns)
         numbers = np.array([young, shear, max(damping, LEAST_DAMPING), position])
         spread = np.where([at in self.parameters.free for at in range(len(PATHS))], UNKNOWN_WITHIN, STATED_WITHIN)
@@ -50,14 +51,16 @@ class StruckBeam:
         return replace(self, parameters=parameters, start=_start(parameters, numbers, spread, self.beam.length))
 
     def unit_responses(self, unknowns: Floats, samples: int, elements: int | None = None) -> Floats:
+        """Return each sensor's response (SI) to 1 N at the first sample, at these unknowns."""
         beam, position = self._at(unknowns, elements)
         return timoshenko.unit_responses(beam, position, self.sensors, self.rate, samples, self.resolved)
 
     def period(self, unknowns: Floats, elements: int) -> float:
-        """Of the first mode, in samples."""
+        """Return the first mode's period, in samples."""
         return float(2 * np.pi * self.rate / timoshenko.find_modes(*self._at(unknowns, elements)).omega[0])
 
     def on_the_beam(self, position: float) -> float:
+        """Return the position (m), kept just inside the beam's ends."""
         return float(np.clip(position, OFF_THE_END * self.beam.length, (1 - OFF_THE_END) * self.beam.length))
 
     def _at(self, unknowns: Floats, elements: int | None) -> tuple[Beam, float]:

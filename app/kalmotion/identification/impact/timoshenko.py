@@ -26,7 +26,7 @@ class Modes:
     shapes: Floats  # (nodes, deflection and rotation, modes), of unit modal mass
 
     def at(self, position: float) -> tuple[Floats, Floats]:
-        """Each mode's deflection and curvature. Both sides of a node count alike."""
+        """Return each mode's deflection and curvature at `position` (m). Both sides of a node count alike."""
         found = []
         for side in ("left", "right"):
             element = int(np.clip(np.searchsorted(self.edges, position, side) - 1, 0, self.edges.size - 2))
@@ -40,7 +40,7 @@ class Modes:
 
 @lru_cache(2)  # the damping does not change them
 def find_modes(beam: Beam, node_at: float) -> Modes:
-    """Of a beam whose numbers are all given. A node lies under the load, where the shear force jumps."""
+    """Return the modes of a beam whose numbers are all given, with a node at the load, where the shear jumps."""
     young = start_of(beam.young_modulus) or 0
     shear_modulus = start_of(beam.shear_modulus) or 0
     before = int(np.clip(round(beam.elements * node_at / beam.length), 1, beam.elements - 1))
@@ -77,7 +77,7 @@ def find_modes(beam: Beam, node_at: float) -> Modes:
 def unit_responses(
     beam: Beam, struck_at: float, sensors: Sequence[Sensor], rate: float, samples: int, resolved: float = RESOLVED
 ) -> Floats:
-    """To a force that rises to 1 N at the first sample and is zero at the samples beside it: exact in time."""
+    """Return each sensor's response (SI), exact in time, to a triangular pulse of 1 N at the first sample."""
     modes = find_modes(beam.model_copy(update={"damping_ratio": 0.0}), struck_at)
     pushed = modes.at(struck_at)[0]
     moving = modes.omega < resolved * np.pi * rate

@@ -26,6 +26,7 @@ class Spectra:
 
     @classmethod
     def of(cls, rows: Floats, outputs: int, rate: float) -> "Spectra":
+        """Return the spectra of `rows`, of which the first `outputs` are outputs and the rest inputs."""
         spectra = fft.rfft(rows, axis=1)
         return cls(spectra[:outputs], spectra[outputs:], rate, rows.shape[1])
 
@@ -34,17 +35,18 @@ class Spectra:
         return fft.rfftfreq(self.samples, 1 / self.rate)  # type: ignore[no-any-return]
 
     def within(self, band: tuple[float, float]) -> Indices:
+        """Return the bins that lie within `band` (Hz)."""
         return np.flatnonzero((self.frequencies >= band[0]) & (self.frequencies <= band[1]))
 
     def around(self, pole: complex, nearest: float, farthest: float) -> Indices:
-        """The bins that lie between these numbers of half-widths from a pole (rad/s)."""
+        """Return the bins that lie between these numbers of half-widths from a pole (rad/s)."""
         half_width = max(-pole.real / (2 * np.pi), LEAST_BINS * self.rate / self.samples)
         away = np.abs(self.frequencies - pole.imag / (2 * np.pi)) / half_width
         return np.flatnonzero((away >= nearest) & (away <= farthest) & (self.frequencies > 0))
 
 
 def prominence(spectra: Spectra, pole: complex, shape: Complexes) -> float:
-    """Power in the peak over power on its flanks, seen through Capon's beamformer. A lone resonance gives about 9."""
+    """Return the peak's power over its flanks', seen through Capon's beamformer. A lone resonance gives about 9."""
     peak = spectra.outputs[:, spectra.around(pole, 0, 1)]
     flanks = spectra.outputs[:, spectra.around(pole, 2, NEAR)]
     if not flanks.size:
@@ -56,7 +58,7 @@ def prominence(spectra: Spectra, pole: complex, shape: Complexes) -> float:
 
 
 def driven(spectra: Spectra, poles: Complexes, which: int, shape: Complexes) -> float:
-    """Near a mode, the share of what the other modes leave that its response to the inputs explains."""
+    """Return the share, of what the other modes leave near a mode, that its response to the inputs explains."""
     bins = spectra.around(poles[which], 0, NEAR)
     s = 2j * np.pi * spectra.frequencies[bins]
     inputs = spectra.inputs[:, bins]
@@ -73,13 +75,13 @@ def driven(spectra: Spectra, poles: Complexes, which: int, shape: Complexes) -> 
 
 
 def share(spectra: Spectra, pole: complex, shape: Complexes) -> float:
-    """Of the outputs' power, what lies near the mode and along its shape."""
+    """Return the share of the outputs' power that lies near the mode and along its shape."""
     along = shape.conj() @ spectra.outputs[:, spectra.around(pole, 0, NEAR)] / np.linalg.norm(shape)
     return float(np.sum(np.abs(along) ** 2) / np.sum(np.abs(spectra.outputs) ** 2))
 
 
 def modal_response(spectra: Spectra, poles: Complexes, shapes: Complexes, bins: Indices) -> Complexes:
-    """The outputs' spectra in these bins, as far as the modes account for them. `shapes` has a column a mode."""
+    """Return the outputs' spectra in `bins`, as far as the modes account for them. `shapes` has a column a mode."""
     if spectra.inputs.size:
         return _forced_response(spectra, poles, bins)
     # With no input to simulate from, each bin is projected on the shape of the mode that is nearest in half-widths.

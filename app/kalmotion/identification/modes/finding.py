@@ -48,7 +48,7 @@ class FoundModes:
 
     @property
     def misfit(self) -> float:
-        """Each output counts alike, whatever its unit."""
+        """The residuals' power over the outputs'. Each output counts alike, whatever its unit."""
         return float(np.mean(np.sum((self.measured - self.fitted) ** 2, axis=1) / np.sum(self.measured**2, axis=1)))
 
 

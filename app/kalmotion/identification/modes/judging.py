@@ -10,6 +10,7 @@ LOOSE_DAMPING = 0.5  # std over value, as for `identifiable`
 
 
 def verdict_on(found: FoundModes, has_inputs: bool) -> Verdict:
+    """Return the verdict on the modes, from how clear they are and how much of the response they explain."""
     if not found.modes:
         searched = f"{found.band[0]:.3g} and {found.band[1]:.3g} Hz"
         return Verdict(

@@ -29,7 +29,7 @@ class FoundMode:
 
     @property
     def pole(self) -> complex:
-        """In rad/s."""
+        """The continuous pole, in rad/s."""
         return 2 * np.pi * self.frequency * complex(-self.damping_ratio, np.sqrt(1 - self.damping_ratio**2))
 
     @property
@@ -38,12 +38,12 @@ class FoundMode:
         return float(np.abs(np.sum(self.complex_shape**2)) ** 2 / np.sum(np.abs(self.complex_shape) ** 2) ** 2)
 
     def likeness(self, other: "FoundMode") -> float:
-        """The modal assurance criterion of the two shapes."""
+        """Return the modal assurance criterion (MAC) of the two shapes, from 0 to 1."""
         return assurance(self.complex_shape[:, None], other.complex_shape[:, None]).item()
 
 
 def mode_of(subspace: Subspace, found: Diagram, members: Indices, rate: float, to_outputs: Floats) -> FoundMode:
-    """The cluster's representative. Its variance is the sampling error's plus the scatter over the orders."""
+    """Return a cluster's representative mode. Its variance is the sampling error's plus the scatter over the orders."""
     centre = members[0]
     pole = found.poles[centre]
     frequency = float(found.frequencies[centre])

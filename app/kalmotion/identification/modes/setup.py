@@ -33,7 +33,7 @@ class ModesSetup(Value):
         return self
 
     def wanted(self, intake: Intake) -> list[Wanted]:
-        """The outputs, and then the inputs."""
+        """Return the channels to read: the outputs, and then the inputs."""
         wanted = []
         for group, channels in (("outputs", self.outputs), ("inputs", self.inputs)):
             for at, each in enumerate(map(_reading, channels)):

@@ -40,14 +40,14 @@ class Diagram:
 
 
 def assurance(first: Complexes, second: Complexes) -> Floats:
-    """The modal assurance criterion (MAC) of every column of `first` with every column of `second`."""
+    """Return the modal assurance criterion (MAC) of every column of `first` with every column of `second`."""
     norms = np.outer(np.sum(np.abs(first) ** 2, axis=0), np.sum(np.abs(second) ** 2, axis=0))
     criterion: Floats = np.abs(first.conj().T @ second) ** 2 / norms
     return criterion
 
 
 def diagram(subspace: Subspace, rate: float, band: tuple[float, float]) -> Diagram:
-    """Up to twice the order that the data support, so that every mode has room to recur."""
+    """Return the poles in `band` (Hz), up to twice the order that the data support, so that every mode can recur."""
     threshold = min(ABOVE_CHANCE * subspace.chance, (1 + subspace.chance) / 2)
     supported = int(np.sum(subspace.correlations**2 > threshold))
     highest = min(max(2 * supported + 4, LEAST_ORDERS), MOST_ORDERS, subspace.future.size - subspace.outputs)
@@ -71,7 +71,7 @@ def diagram(subspace: Subspace, rate: float, band: tuple[float, float]) -> Diagr
 
 
 def clusters(found: Diagram) -> list[Indices]:
-    """The entries of each mode, at most one an order, its representative first. The densest cluster is taken first."""
+    """Return each mode's entries, at most one an order, its representative first. The densest cluster comes first."""
     reach = np.abs(found.poles) * (SAME_POLE + SAME_POLE_PER_DAMPING * found.damping_ratios)
     distance = np.abs(found.poles[:, None] - found.poles) / reach[:, None]
     near = (distance < 1) & (assurance(found.shapes, found.shapes) > SAME_SHAPE)

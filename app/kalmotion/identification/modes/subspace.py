@@ -73,6 +73,7 @@ class Subspace:
         return float((np.sqrt(past * (1 - future)) + np.sqrt(future * (1 - past))) ** 2)
 
     def realisation(self, order: int) -> Realisation:
+        """Return the discrete poles and the shapes of the model of this order."""
         poles, right = np.linalg.eig(self.transition[:order, :order])
         weights = np.abs(right) ** 2  # each column sums to 1
         shapes = self.observation[:, :order] @ right
@@ -80,7 +81,7 @@ class Subspace:
 
 
 def active_share(rows: Floats) -> float:
-    """The share of the record that carries its energy: near 1 for ambient vibration, and less for an earthquake."""
+    """Return the share of the record that carries its energy: near 1 if ambient, and less for an earthquake."""
     power = ndimage.uniform_filter1d(np.mean(rows**2, axis=0), max(16, rows.shape[1] // 20))
     return float(np.mean(np.sqrt(np.abs(power))) ** 2 / np.mean(power))
 

@@ -17,7 +17,7 @@ Track = dict[int, int]  # for each earthquake that shows the mode, its place amo
 
 
 def follow(earthquakes: Sequence[Sequence[FoundMode]], shaking: Floats) -> list[Track]:
-    """The clear modes that two earthquakes or more share, lowest first.
+    """Return a track for each clear mode that two earthquakes or more share, lowest first.
 
     The earthquakes are taken from the weakest up, so that a mode which softens moves in small steps.
     """
@@ -48,7 +48,7 @@ def _cost(mode: FoundMode, last: FoundMode) -> float:
 
 
 def trend(shaking: Floats, values: Floats, stds: Floats) -> tuple[float, float] | None:
-    """The change for a tenfold rise in shaking, and its std, by weighted least squares on log10(shaking).
+    """Return the change for a tenfold rise in shaking, and its std, by weighted least squares on log10(shaking).
 
     The std is widened by the Birge ratio where the values scatter about the line by more than their own stds.
     """

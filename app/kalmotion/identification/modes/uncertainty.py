@@ -21,7 +21,7 @@ ENOUGH_PIECES = 6  # of a steady record give its variance; the estimates themsel
 
 
 def scores(subspace: Subspace, realisation: Realisation, which: int) -> Complexes:
-    """A row for the discrete pole and one for each output of its shape, with a column for each frequency bin."""
+    """Return the scores: a row for the discrete pole and for each output of its shape, and a column for each bin."""
     order = realisation.poles.size
     pole = realisation.poles[which]
     left = np.linalg.solve(realisation.right, subspace.from_future[:order])
@@ -52,7 +52,7 @@ def scores(subspace: Subspace, realisation: Realisation, which: int) -> Complexe
 
 
 def standard_deviation(score: Floats, subspace: Subspace) -> Floats:
-    """Of the sum of each row. Shaking that fills a share of the record ties 1 / share bins together."""
+    """Return the std of each row's sum. Shaking that fills a share of the record correlates 1 / share bins."""
     if subspace.is_ambient:
         # Residual and instrument come from one excitation, so the score has a mean that is smooth in frequency and
         # sums to zero. Differences leave it out, where squares would count it and double the variance.

@@ -41,6 +41,7 @@ class Axles:
 
 
 def trial_speeds(given: float | Unknown) -> Floats:
+    """Return the speeds to try (m/s): the known one, or a geometric grid about the start."""
     if not isinstance(given, Unknown):
         return np.array([given])
     low, high = (given.start / SEARCHED, given.start * SEARCHED) if given.start else ANY_SPEED
@@ -56,37 +57,39 @@ class Record:
         self.target = ((readings - readings.mean(axis=1, keepdims=True)) / self._scale).ravel()
 
     def thinned(self, speed: float) -> "Record":
-        """To about two samples for each candidate."""
+        """Return the readings, smoothed and decimated to about two samples for each candidate at `speed` (m/s)."""
         every = max(1, int(GRID / 2 / speed / (self.time[1] - self.time[0])))
         every = min(every, max(1, self.time.size // 32))
         smooth = ndimage.uniform_filter1d(self.readings, every | 1, axis=1, mode="nearest")
         return Record(self.lines, self.time[::every], smooth[:, ::every])
 
     def design(self, speed: float, arrivals: Floats) -> Floats:
+        """Return the design matrix: a column of scaled readings for 1 N at each arrival (s)."""
         columns = self.lines(speed * (self.time[:, None] - arrivals))
         columns = (columns - columns.mean(axis=1, keepdims=True)) / self._scale[..., None]
         return np.asarray(columns.reshape(-1, arrivals.size))
 
     def solve(self, speed: float, arrivals: Floats) -> tuple[Floats, Floats]:
-        """The weights, none negative, and the residuals."""
+        """Return the weights (N), none negative, and the residuals."""
         design = self.design(speed, arrivals)
         size = np.abs(design).max() + 1e-300
         weights = optimize.nnls(design / size, self.target, maxiter=30 * arrivals.size)[0] / size
         return weights, self.target - design @ weights
 
     def weighed(self, speed: float, arrivals: Floats) -> Axles:
+        """Return the axles with their best weights (N), and a cost that penalises each axle."""
         weights, residuals = self.solve(speed, arrivals)
         return Axles(speed, arrivals, weights, float(np.log(residuals @ residuals + EXACT) + PRICE * arrivals.size))
 
     def active(self) -> tuple[float, float]:
-        """When the first sensor first and last stands out."""
+        """Return the times (s) at which the first sensor first and last stands out."""
         size = np.abs(self.readings[0] - np.median(self.readings[0]))
         times = self.time[size >= ACTIVE * size.max()]
         return float(times[0]), float(times[-1])
 
 
 def find(record: Record, speed: float | Unknown, peak: float) -> Axles:
-    """`peak` is the position in m at which an axle moves the first sensor most."""
+    """Return the axles that fit best. `peak` is the position (m) at which an axle moves the first sensor most."""
     candidates = [found for trial in trial_speeds(speed).tolist() if (found := _lumps(record, trial, peak))]
     free = isinstance(speed, Unknown)
     best = sorted(candidates, key=lambda each: each.cost)[:REFINED]

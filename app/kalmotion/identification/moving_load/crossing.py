@@ -75,7 +75,7 @@ def under_forces(
     step: float,
     every: int,
 ) -> Floats:
-    """Modal displacement, velocity and acceleration at every `every`-th step: (3, modes, samples).
+    """Return modal displacement, velocity and acceleration (SI) at every `every`-th step: (3, modes, samples).
 
     `pushes` are 2W/mL of each axle, `places` their starts as shares of the span, `pace` spans a second, and `factors`
     1 - z''/g at each half step.
@@ -126,8 +126,9 @@ def under_springs(
     steps: int,
     every: int,
 ) -> Floats:
-    """The same for axles on springs, which couple the modes: by Runge and Kutta's method, so `step` must be short.
+    """Return the motion under sprung axles, laid out as by `under_forces`.
 
+    The springs couple the modes, so this takes Runge and Kutta's method, and `step` must be short.
     The sprung masses' rows follow those of the modes.
     `profile` holds the coefficients of a quadratic spline over the span; the approach is level.
     """

@@ -28,6 +28,7 @@ LEAST_GAIN = 0.02  # in the log misfit, for another round
 
 
 def fit(setup: MovingLoadSetup, signals: Signals) -> tuple[Span, Outcome, roughness.Profile | None]:
+    """Return the span's model, its fit, and the deck's roughness if the setup asks for it."""
     span = Span(setup, signals)
     if isinstance(setup.load.axles, Unknown):
         span = Span(with_found_axles(span), signals)
@@ -52,7 +53,7 @@ def fit(setup: MovingLoadSetup, signals: Signals) -> tuple[Span, Outcome, roughn
 
 
 def weight_over_mass(span: Span, outcome: Outcome) -> tuple[Estimate | None, list[Flag]]:
-    """If both are unknown; with a flag if it is all that the record shows of them."""
+    """Return weight over mass per length (N m/kg) if both are unknown, and a flag if only that ratio shows."""
     free = span.parameters.free_paths
     if not {MASS, *span.weights} <= set(free):
         return None, []

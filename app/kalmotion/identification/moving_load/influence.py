@@ -57,7 +57,7 @@ def _peak(line: InfluenceLine, ordinates: Floats) -> float:
 
 
 def weigh(setup: MovingLoadSetup, line: InfluenceLine, signals: Signals) -> tuple[MovingLoadSetup, Outcome]:
-    """The setup, with the axles that were found if it listed none, and its fit."""
+    """Return the setup, with the axles that were found if it listed none, and its fit."""
     ordinates = np.array([(line.ordinates or {})[sensor.channel] for sensor in setup.sensors])
     record = axles.Record(_spline(line, ordinates), signals.time, signals.rows)
     finding = isinstance(setup.load.axles, Unknown)
@@ -97,7 +97,7 @@ def _placed(setup: MovingLoadSetup, record: axles.Record, distances: Floats, pea
 
 
 def crossed(line: InfluenceLine, vehicle: Vehicle, numbers: Numbers, time: Floats) -> float:
-    """The least share of the line that an axle crosses within the record."""
+    """Return the least share of the line that an axle crosses within the record."""
     positions = np.clip(vehicle.positions(numbers, time[[0, -1]]), line.first, line.last)
     return float(np.ptp(positions, axis=1).min() / (line.last - line.first))
 
@@ -131,7 +131,7 @@ class _Calibration:
 def measure(
     setup: MovingLoadSetup, line: InfluenceLine, signals: Signals
 ) -> tuple[MovingLoadSetup, Outcome, InfluenceLine]:
-    """The setup, its fit and the lines.
+    """Return the setup, its fit, and the influence lines (SI per N) that the known vehicle shows.
 
     Another entry time only shifts the lines. If it is unknown, it is set so that the first sensor's line peaks at that
     sensor's position, and the setup that comes back holds it.

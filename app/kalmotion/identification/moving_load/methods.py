@@ -28,6 +28,7 @@ class Crossing:
 
 
 def identify(setup: MovingLoadSetup, signals: Signals) -> Crossing:
+    """Return the fitted crossing, with the vehicle's weights (N) and the verdicts on them."""
     line = setup.influence_line
     if line and line.ordinates:
         return _weighed(*influence.weigh(setup, line, signals), signals, (line.first, line.last))

@@ -69,6 +69,7 @@ class Span:
         self._factors: dict[int, Floats] = {}
 
     def shapes(self, numbers: Numbers) -> Shapes:
+        """Return the mode shapes for these end restraints."""
         near = numbers.get(("beam", "end_restraint"), 0.0)
         far = numbers.get(("beam", "far_end_restraint"), near)
         length, spans = self.beam.length, self.beam.spans
@@ -76,7 +77,7 @@ class Span:
         return shapes_of(self.mode_count, self._supports, springs)
 
     def modes(self, numbers: Numbers) -> tuple[Floats, Floats]:
-        """Circular frequencies and damping ratios."""
+        """Return the circular frequencies (rad/s) and the damping ratios."""
         first, second = np.array([[numbers[path] for path in pair] for pair in self.by_mode]).T.copy()
         if self.beam.modes:
             return first, second
@@ -84,7 +85,7 @@ class Span:
         return omega, second / (2 * numbers[MASS] * omega)
 
     def detail(self, numbers: Numbers, modes: int, *, sprung: bool) -> Detail:
-        """Fixed for a whole fit, since a step that changed with the unknowns would make the response jump."""
+        """Return the modes and time step to hold for a whole fit: a changing step would make the response jump."""
         fastest = (
             max(self.modes(numbers)[0][:modes].max(), numbers[SPRING[0]])
             if sprung
@@ -93,6 +94,7 @@ class Span:
         return Detail(modes, sprung, int(np.clip(np.ceil(fastest / STEP_ANGLE / self.signals.rate), 1, MOST_SUBSTEPS)))
 
     def simulate(self, numbers: Numbers, detail: Detail, profile: Floats | None = None) -> Floats:
+        """Return what the sensors read, in SI: (sensors, samples). `profile` is the deck's roughness (m)."""
         length = self.beam.length
         count = detail.modes
         every = detail.substeps

@@ -56,6 +56,7 @@ class _RoughProblem(HistoryProblem):
 
 
 def fit(span: Span, parameters: Parameters, detail: Detail, level: float | None) -> tuple[Solution, Floats, Profile]:
+    """Return the solution, the fitted readings and the deck's profile (m). Without `level`, that is estimated too."""
     own = parameters.start()
     length = span.beam.length
     numbers = parameters.named(own.values)

@@ -215,7 +215,7 @@ class MovingLoadSetup(Value):
 
     @property
     def wanted(self) -> list[Wanted]:
-        """The sensors, and then the vehicle's acceleration."""
+        """The channels to read: the sensors, and then the vehicle's acceleration."""
         wanted = [Wanted(f"sensors[{at}]", s.channel, BASES[s.quantity], s.units) for at, s in enumerate(self.sensors)]
         measured = self.load.acceleration
         return wanted + ([Wanted("load.acceleration", measured.channel, "m/s2", measured.units)] if measured else [])

@@ -27,15 +27,15 @@ class Shapes:
         self.cubics: Floats = np.zeros((4, 0, count))  # (power from the highest, element, mode); empty for sines
 
     def deflections(self, places: Floats) -> Floats:
-        """(places, modes), zero off the beam."""
+        """Return each mode's deflection, zero off the beam: (places, modes)."""
         return np.sin(np.outer(np.clip(places, 0, 1), self.wavenumbers))
 
     def curvatures(self, places: Floats) -> Floats:
-        """(places, modes)."""
+        """Return each mode's curvature: (places, modes)."""
         return self.deflections(places) * self.wavenumbers**2
 
     def moments(self, gauges: Floats, places: Floats) -> Floats:
-        """(gauges, places): the exact static moment at each gauge under a unit load at each place."""
+        """Return the exact static moment at each gauge under a unit load at each place: (gauges, places)."""
         return _simple_moment(gauges[:, None], np.clip(places, 0, 1))
 
 
@@ -79,7 +79,7 @@ class ElementShapes(Shapes):
         return np.asarray(-self._curves(places, 2))
 
     def moments(self, gauges: Floats, places: Floats) -> Floats:
-        """By reciprocity (Müller-Breslau), plus the moment within the gauge's own element as if it were clamped."""
+        """Return the static moments by reciprocity (Müller-Breslau), plus that of the gauge's element as if clamped."""
         through_nodes = self._spline(linalg.cho_solve(self._factor, -self._basis(gauges, 2).T))
         element = np.searchsorted(self.nodes, gauges, side="right")[:, None] - 1
         length = np.diff(self.nodes)[element]
@@ -95,4 +95,5 @@ def _simple_moment(gauge: Floats, load: Floats) -> Floats:
 
 @lru_cache(maxsize=8)
 def shapes_of(count: int, supports: tuple[float, ...], springs: tuple[float, float]) -> Shapes:
+    """Return the lowest `count` shapes: sines for a simple span, and otherwise finite elements."""
     return ElementShapes(count, supports, springs) if supports or any(springs) else Shapes(count)

@@ -14,7 +14,7 @@ TRIED_RESTRAINT = 2.0  # derived: a uniform load then gives half the moment of a
 
 
 def active(span: Span) -> tuple[float, float]:
-    """The times between which the sensors have 98% of their power."""
+    """Return the times (s) between which the sensors have 98% of their power."""
     power = (span.readings - span.readings[:, :8].mean(axis=1, keepdims=True)) ** 2
     total = np.cumsum(np.sum(power / power.sum(axis=1, keepdims=True), axis=0))
     begin, end = np.interp([0.01 * total[-1], 0.99 * total[-1]], total, span.signals.time)
@@ -27,7 +27,7 @@ def _restraints(span: Span) -> Numbers:
 
 
 def guesses(span: Span) -> Numbers:
-    """A span's first mode lies near 100 / L Hz, and the load crosses while the sensors move."""
+    """Return default values (SI): a span's first mode lies near 100 / L Hz, and the load crosses as sensors move."""
     beam = span.beam
     begin, end = active(span)
     first = (beam.modes and start_of(beam.modes[0].circular_frequency)) or 2 * np.pi * 100 / max(beam.spans)
@@ -44,7 +44,7 @@ def guesses(span: Span) -> Numbers:
 
 
 def with_found_axles(span: Span) -> MovingLoadSetup:
-    """From the strain sensors and the beam's static influence lines, which give the axles' shares of the weight."""
+    """Return the setup with the axles, and their shares of the weight, that the static strain lines find."""
     shapes = span.shapes(_restraints(span))
     gauges = span.gauges[span.strains]
 

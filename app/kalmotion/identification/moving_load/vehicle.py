@@ -21,18 +21,17 @@ class Vehicle:
         self.first_distances = np.array([start_of(axle.distance) for axle in axles] or [0.0], float)
 
     def weights_in(self, numbers: Numbers) -> Floats:
+        """Return each axle's weight (N)."""
         return np.array([numbers[path] for path in self.weights])
 
-    def distances_in(self, numbers: Numbers) -> Floats:
-        return np.array([numbers[path] for path in self.distances] or [0.0])
-
     def positions(self, numbers: Numbers, time: Floats) -> Floats:
-        """(axles, samples), in m."""
-        return np.asarray(numbers[SPEED] * (time - numbers[ENTRY]) - self.distances_in(numbers)[:, None])
+        """Return each axle's position (m) at each time (s): (axles, samples)."""
+        distances = np.array([numbers[path] for path in self.distances] or [0.0])
+        return np.asarray(numbers[SPEED] * (time - numbers[ENTRY]) - distances[:, None])
 
 
 def with_axles(setup: MovingLoadSetup, speed: float, arrivals: Floats, weights: Floats) -> MovingLoadSetup:
-    """The setup with axles to start from. `arrivals` are the times at which they pass position 0."""
+    """Return the setup with axles to start from. `arrivals` are the times (s) at which they pass position 0."""
     distances = (speed * (arrivals - arrivals[0])).tolist()
     axles = tuple(
         Axle.model_construct(distance=Unknown(start=distance) if at else 0.0, weight=Unknown(start=weight))

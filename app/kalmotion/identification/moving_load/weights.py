@@ -16,7 +16,7 @@ LOOSE_AXLE = 0.25  # an axle's std over its weight, beyond which it is not weigh
 
 
 def systematic_misfit(outcome: Outcome) -> float:
-    """The share of the readings' power that is residual and is not white noise, for the sensor that fits best."""
+    """Return the share of the readings' power that is residual and not white noise, for the sensor that fits best."""
     if not outcome.misses_something:
         return 0.0
     residuals = outcome.measured - outcome.fitted
@@ -25,7 +25,7 @@ def systematic_misfit(outcome: Outcome) -> float:
 
 
 def widened(outcome: Outcome, vehicle: Vehicle, line: InfluenceLine | None) -> Outcome:
-    """With the errors in the weights that leave no residual, and that the jackknife therefore cannot see.
+    """Return the outcome with the errors in the weights that leave no residual, which the jackknife cannot see.
 
     A model error of the residual's size may as well look like a weight: √misfit is allowed on all axles together, and
     on each alone. A measured line adds the scatter that it states.
@@ -51,6 +51,7 @@ def _sum_std(outcome: Outcome, vehicle: Vehicle, weights: Floats) -> float:
 
 
 def gross_weight(outcome: Outcome, vehicle: Vehicle) -> Estimate | None:
+    """Return the sum of the axles' weights (N), or None if all of them are known."""
     if not set(vehicle.weights) & set(outcome.parameters.free_paths):
         return None
     weights = vehicle.weights_in(outcome.parameters.named(outcome.solution.values))
@@ -61,7 +62,7 @@ def gross_weight(outcome: Outcome, vehicle: Vehicle) -> Estimate | None:
 def weight_on_span(
     outcome: Outcome, vehicle: Vehicle, time: Floats, ends: tuple[float, float]
 ) -> tuple[Floats, Floats]:
-    """At each time, and its std."""
+    """Return the static weight (N) between `ends` (m) at each time, and its std."""
     numbers = outcome.parameters.named(outcome.solution.values)
     positions = vehicle.positions(numbers, time).T
     groups, at = np.unique((positions >= ends[0]) & (positions <= ends[1]), axis=0, return_inverse=True)
@@ -71,6 +72,7 @@ def weight_on_span(
 
 
 def verdicts(setup: MovingLoadSetup, outcome: Outcome, vehicle: Vehicle, time: Floats) -> list[Verdict]:
+    """Return the doubts about the weights, or about a line that was measured."""
     line = setup.influence_line
     if line and not line.ordinates:
         return _on_calibration(line, outcome, vehicle, time)

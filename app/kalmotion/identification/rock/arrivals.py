@@ -13,7 +13,7 @@ PICKED_WITHIN = 0.1  # of the load's period
 
 
 def first_arrivals(model: Model) -> Floats:
-    """The components at one place share the earliest."""
+    """Return the time (s) at which waves first reach each sensor. The components at one place share the earliest."""
     blast, probes = model.blast, model.probes
     width = max(0.4 / (blast.typical * blast.time[1]), 0.5)  # in samples
     motion = np.abs(at_rest(ndimage.gaussian_filter1d(blast.readings, width), blast.quiet))
@@ -25,7 +25,7 @@ def first_arrivals(model: Model) -> Floats:
 
 
 def suggested(model: Model, unknowns: Floats, slowness: Floats) -> Floats:
-    """The unknowns, with the moduli moved until P waves on straight rays come on time. `slowness` is theirs now."""
+    """Return the unknowns, with the moduli moved until P waves, now of `slowness` (s/m), on straight rays are on time."""
     body = model.assembly.body
     blast = model.blast
     layers = [at for at in model.parameters.free if at < slowness.size]

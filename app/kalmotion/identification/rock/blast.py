@@ -32,6 +32,7 @@ class Blast:
 
     @classmethod
     def of(cls, setup: RockSetup, signals: Signals) -> "Blast":
+        """Return the blast, cut and filtered as the setup asks. The last of the signals is the pressure (Pa)."""
         rate = signals.rate
         readings = signals.rows[:-1]
         pressure, quiet = _from_rest(signals.rows[-1])
@@ -73,22 +74,23 @@ class Blast:
 
     @property
     def lowest_corner(self) -> float:
-        """Of a low-pass filter that leaves enough independent samples."""
+        """The lowest corner (Hz) of a low-pass filter that leaves enough independent samples."""
         return float(LEAST_SAMPLES / 2 / PER_CYCLE / (self.time[-1] - self.time[self.quiet]))
 
     def steps(self, phase: float, until: float) -> tuple[Floats, Floats]:
-        """Times that are `phase` radians of the typical frequency apart, and the pressure at them."""
+        """Return times (s) that are `phase` radians of the typical frequency apart, and the pressure (Pa) at them."""
         step = phase / self.typical
         time = self.begin + step * np.arange(max(int((until - self.begin) / step), 0) + 4)
         return time, self.pressure(np.minimum(time, self.pressure.x[-1]))
 
 
 def at_rest(readings: Floats, quiet: int) -> Floats:
+    """Return the readings less their mean over the first `quiet` samples."""
     return np.asarray(readings - readings[:, : max(quiet, 4)].mean(axis=1, keepdims=True))
 
 
 def white_noise(series: Floats) -> Floats:
-    """Its std, where the signal is smooth."""
+    """Return the std of the white noise on a series whose signal is smooth."""
     return np.asarray(np.median(np.abs(np.diff(series, 3)), axis=-1) / 3)
 
 

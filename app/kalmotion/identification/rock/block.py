@@ -16,6 +16,7 @@ GRADING = 0.25  # of an element, or of half the face: the first line on each sid
 
 
 def build(block: Block, patch: Rectangle | None, thicknesses: Floats, settings: Settings) -> Body:
+    """Return the meshed block with layers of these thicknesses (m), graded toward the edges of the load."""
     section = np.array([[0, block.width], [0, block.height]])
     interfaces = np.cumsum([0.0, *thicknesses])
     bore = extent(block.tunnel, section.mean(axis=1)) if block.tunnel else section

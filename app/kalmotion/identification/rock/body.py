@@ -23,6 +23,7 @@ class Surface:
 
     @classmethod
     def of(cls, mesh: MeshTet) -> "Surface":
+        """Return the mesh's boundary facets, with their centres (m), outward normals and areas (m²)."""
         facets = mesh.boundary_facets()
         first, second, third = mesh.p.T[mesh.facets[:, facets]]
         centres = (first + second + third) / 3
@@ -32,12 +33,12 @@ class Surface:
         return cls(facets, centres, normals * (np.sign(np.vecdot(normals, outward)) / doubled)[:, None], doubled / 2)
 
     def across(self, x: float, looking: int) -> Mask:
-        """In the plane at `x`, with a normal toward +x or -x."""
+        """Return which facets lie in the plane at `x` (m), with a normal toward +x or -x."""
         close = np.abs(self.centres[:, 0] - x) < FLAT * np.ptp(self.centres)
         return np.asarray(close & (looking * self.normals[:, 0] > 1 - FLAT))
 
     def conditions(self, points: Floats, geometry: Geometry) -> dict[str, Mask]:
-        """The outside is the convex hull. What lies within it, such as a tunnel's wall, is free."""
+        """Return each boundary condition's facets. What lies within the convex hull, as a tunnel's wall does, is free."""
         corners = points[spatial.ConvexHull(points).vertices]
         reach = np.array([np.max(corners @ normal) for normal in self.normals])
         outside = reach - np.vecdot(self.normals, self.centres) < 0.25 * np.sqrt(self.areas)
@@ -63,7 +64,7 @@ class Body:
 
     @cached_property
     def corners(self) -> Floats:
-        """(elements, 4, 3)."""
+        """The elements' corners, in m: (elements, 4, 3)."""
         return np.asarray(self.mesh.p.T[self.mesh.t.T])
 
     @property
@@ -71,7 +72,7 @@ class Body:
         return int(self.mesh.nvertices + (self.order - 1) * self.mesh.nedges)
 
     def points_at(self, thicknesses: Floats) -> Floats:
-        """A block's layers stretch along x to their thicknesses."""
+        """Return the mesh's points (m), with a block's layers stretched along x to these thicknesses."""
         points: Floats = np.array(self.mesh.p.T)
         if self.interfaces is not None:
             points[:, 0] += np.interp(points[:, 0], self.interfaces, np.cumsum([0, *thicknesses]) - self.interfaces)
@@ -79,12 +80,13 @@ class Body:
 
 
 def extent(rectangle: Rectangle, middle: Floats) -> Floats:
-    """From and to, in y and in z."""
+    """Return the rectangle's bounds (m): from and to, in y and in z."""
     centre: Floats = np.array(rectangle.centre or middle)
     return np.asarray(centre[:, None] + np.outer([rectangle.width, rectangle.height], [-0.5, 0.5]))
 
 
 def check_size(nodes: int, settings: Settings) -> None:
+    """Raise if the mesh has more nodes than the settings allow."""
     if nodes > settings.max_mesh_nodes:
         remedy = "Use larger elements or a smaller model"
         raise settings.past("max_mesh_nodes", f"The mesh has too many nodes ({nodes:,.0f} or more)", remedy)

@@ -44,6 +44,7 @@ class Assembly:
         self.dofs: Indices = dofs[~self._held()[dofs]]
 
     def system(self) -> System:
+        """Return the terms of the mass, damping and stiffness matrices, and the load of a unit pressure."""
         load = self._load()
         terms = [term for at in range(len(self._setup.layers)) for term in self._layer_terms(at)]
         if self._setup.rayleigh:

@@ -36,6 +36,7 @@ class Rock:
 
 
 def build_body(setup: RockSetup, mesh: Mesh | None, settings: Settings) -> Body:
+    """Return the rock as tetrahedra, from the setup's block or from the user's mesh."""
     if setup.mesh and mesh:
         body = uploaded.build(setup.mesh, mesh, setup.layers, settings)
     elif setup.block:
@@ -49,6 +50,7 @@ def build_body(setup: RockSetup, mesh: Mesh | None, settings: Settings) -> Body:
 
 
 def identify(setup: RockSetup, body: Body, signals: Signals) -> Rock:
+    """Return the fitted rock, each std widened for the mesh, the gauge's noise and the stated Poisson's ratios."""
     parameters = RockParameters.of_rock(setup)
     blast = Blast.of(setup, signals)
     model = Model(body, setup, parameters, blast)

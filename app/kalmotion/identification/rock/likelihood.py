@@ -25,6 +25,7 @@ class Likelihood(HistoryProblem):
         self._floor = (LEAST_NOISE * model.probes.largest_nearby(readings.std(axis=1))[:, None]) ** 2
 
     def response(self, unknowns: Floats) -> Floats:
+        """Return the reduced model's corrected readings, in SI: (sensors, samples)."""
         return np.asarray(self._model.reduced(unknowns, self._model.blast.time.size, FINE)[0] + self._correction)
 
     def changes(self, unknowns: Floats) -> Floats:
@@ -33,16 +34,17 @@ class Likelihood(HistoryProblem):
         ]
 
     def solve(self, unknowns: Floats, most_passes: int | None = None) -> Solution:
+        """Return the fit from `unknowns`, without reporting progress."""
         with progress.listening(None):
             return estimate(self, self._start, most_passes, unknowns)
 
     def cost(self, unknowns: Floats) -> float:
-        """Less the log likelihood, at the best noise levels."""
+        """Return the negative log likelihood, at the best noise levels."""
         noise = self.residuals(unknowns).var(axis=1, keepdims=True) + self._floor
         return float(self.readings.shape[1] / 2 * np.log(noise).sum())
 
     def tested(self, solution: Solution) -> Solution:
-        """A curvature can be a mere ripple, so an unknown must also cost something when it is moved far."""
+        """Return the solution, identifiable only where a far move also costs something: a curvature can be a ripple."""
         values = solution.values
         covariance = solution.covariance
         identifiable = solution.identifiable.copy()
@@ -55,7 +57,7 @@ class Likelihood(HistoryProblem):
         return replace(solution, identifiable=identifiable)
 
     def shift(self, unknowns: Floats, distortion: Floats) -> Floats:
-        """How far the unknowns move when this is added to the readings."""
+        """Return how far the unknowns move when `distortion` is added to the readings."""
         jacobian = self.jacobian(unknowns).reshape(unknowns.size, distortion.size)
         information = jacobian @ jacobian.T + np.diag(self._start.spread**-2)
         return np.asarray(np.linalg.solve(information, jacobian @ (distortion / self._noise).ravel()), float)

@@ -46,13 +46,13 @@ class Model:
         with_jacobian: bool = False,
         watch: Callable[[Floats], None] | None = None,
     ) -> Floats:
-        """(the response and then its Jacobian, sensors, samples). `watch` sees the motion of all degrees of freedom."""
+        """Return the full mesh's readings and then their Jacobian: (rows, sensors, samples). `watch` sees all motion."""
         time, pressure = self.blast.steps(phase, self.blast.time[-1])
         chunks = self._march(self._whole, unknowns, time, pressure, with_jacobian=with_jacobian)
         return self._read(_reported(chunks, time.size, watch), unknowns, time, self.blast.time, None)
 
     def reduced(self, unknowns: Floats, samples: int, phase: float, *, with_jacobian: bool = False) -> Floats:
-        """The latest is kept, since a pass asks for it again."""
+        """Return the reduced model's readings and then their Jacobian. The latest is kept, as a pass asks again."""
         key = unknowns.tobytes(), samples, phase, self._shapes.shape
         if key != self._latest[0] or (with_jacobian and len(self._latest[1]) == 1):
             time, pressure = self.blast.steps(phase, self.blast.time[samples - 1])
@@ -61,7 +61,7 @@ class Model:
         return self._latest[1][: None if with_jacobian else 1]
 
     def under_noise(self, unknowns: Floats) -> Iterator[Floats]:
-        """The response to each draw of the pressure gauge's noise."""
+        """Yield the readings' response to each draw of the pressure gauge's noise."""
         time = self.blast.steps(SEARCHING, self.blast.time[-1])[0]
         for noise in self.blast.noises:
             chunks = self._march(
@@ -70,7 +70,7 @@ class Model:
             yield self._read(chunks, unknowns, time, self.blast.time, self._shapes)[0]
 
     def learn(self, unknowns: Floats) -> None:
-        """Add the shapes of the response and of its Jacobian. The reduced model is then right here, to first order."""
+        """Add the shapes of the response and its Jacobian, which makes the reduced model right here to first order."""
         if self._shapes.shape[1] > MOST_SHAPES:
             self._shapes = self._shapes[:, :0]
         blast = self.blast

@@ -28,6 +28,7 @@ class Term:
     ratio: RatioFactor | None = None  # an unknown Poisson's ratio enters by no power
 
     def factor(self, values: Floats, derivative_in: int | None) -> float:
+        """Return the matrix's factor, or that factor's derivative in the unknown of parameter `derivative_in`."""
         factor = float(np.prod(values**self.powers)) * (self.ratio.value(values) if self.ratio else 1)
         if derivative_in is None:
             return factor
@@ -43,7 +44,7 @@ class System:
     load_powers: Floats
 
     def matrices(self, values: Floats, derivative_in: int | None = None) -> dict[int, Matrix]:
-        """By role, without those that are zero."""
+        """Return the matrices, or their derivatives, by role and without those that are zero."""
         sums: dict[int, Matrix] = {}
         for term in self.terms:
             if factor := term.factor(values, derivative_in):
@@ -53,7 +54,7 @@ class System:
 
 
 def march(system: System, values: Floats, free: Sequence[int], pressure: Floats, step: float) -> Iterator[Floats]:
-    """From rest, some steps at a time: (u v a, degrees of freedom, steps, the response and then its derivatives)."""
+    """Yield the motion from rest in chunks: (u v a, degrees of freedom, steps, the response and its derivatives)."""
     matrices = system.matrices(values)
     size = system.load.size
     solve = _factorised(sum((step / 2) ** (MASS - role) * matrix for role, matrix in matrices.items()))

@@ -9,7 +9,7 @@ SHARES = np.linspace(0.35, 0.65, 7)
 
 
 def dissect(element_nodes: Indices, corners: Floats) -> Indices:
-    """The nodes of each half, and then those between the halves. `element_nodes` has a row for each element."""
+    """Return the nodes of each half, and then those between the halves. `element_nodes` has a row an element."""
     placed = np.zeros(element_nodes.max() + 1, bool)
     backward = []
     lowest = corners.min(axis=1)

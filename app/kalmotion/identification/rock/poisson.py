@@ -18,12 +18,12 @@ SPREAD = 1.5  # of the prior on u, which is 0.14 about the usual ratio
 
 
 def constrained_and_shear(ratio: float) -> Floats:
-    """λ + 2μ and μ, over Young's modulus."""
+    """Return λ + 2μ and μ, over Young's modulus."""
     return np.array([(1 - ratio) / ((1 + ratio) * (1 - 2 * ratio)), 1 / (2 * (1 + ratio))])
 
 
 def ratio_gradient(ratio: Floats | float) -> Floats:
-    """In u."""
+    """Return the derivative of Poisson's ratio in u."""
     return np.asarray((CEILING - ratio**2 / CEILING) / SCALE)
 
 
@@ -35,9 +35,11 @@ class RatioFactor:
     powers: tuple[float, float]
 
     def value(self, values: Floats) -> float:
+        """Return the product of the two moduli's powers, for a Young's modulus of 1."""
         return float(np.prod(constrained_and_shear(values[self.at]) ** np.array(self.powers)))
 
     def log_gradient(self, values: Floats) -> float:
+        """Return the derivative of the factor's logarithm in u."""
         ratio = values[self.at]
         shear = -1 / (1 + ratio)
         constrained = shear - 1 / (1 - ratio) + 2 / (1 - 2 * ratio)
@@ -49,6 +51,7 @@ class RockParameters(Parameters):
 
     @staticmethod
     def of_rock(setup: RockSetup) -> "RockParameters":
+        """Return the rock's numbers, with each unknown Poisson's ratio on its bounded scale."""
         plain = Parameters.of(setup, setup.paths)
         return RockParameters(plain.paths, plain.given, linear=tuple(setup.unknown_ratios))
 
@@ -66,6 +69,6 @@ class RockParameters(Parameters):
         return super().values(np.where(self.is_ratio, CEILING * np.tanh(unknowns / SCALE), unknowns))
 
     def reported(self, solution: Solution) -> Solution:
-        """With the covariance of each ratio itself, in place of that of its u."""
+        """Return the solution with the covariance of each ratio itself, in place of that of its u."""
         gradient = np.where(self.is_ratio, ratio_gradient(self.values(solution.values)[self.free]), 1)
         return replace(solution, covariance=solution.covariance * np.outer(gradient, gradient))

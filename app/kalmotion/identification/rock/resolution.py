@@ -74,6 +74,7 @@ class Resolution:
         return [Verdict("approximate", reason)] if self.flags else []
 
     def errors(self, problem: Likelihood, unknowns: Floats) -> list[Floats]:
+        """Return the errors in the unknowns that the mesh may cause, at the load and by dispersion."""
         model = self._model
         source = np.full(unknowns.size, SOURCE * min(self._at_load / self._width, 1))
         if self._order == 2 and source.any():

@@ -44,6 +44,7 @@ class Rounds:
         self._done = 0.0
 
     def run(self) -> bool:
+        """Return whether the fit settled, after enriching the basis and fitting in turn."""
         model = self._model
         searches = 0
         for turn in range(MOST_ROUNDS):
@@ -98,6 +99,7 @@ class Rounds:
 
 
 def wave_speeds(setup: RockSetup, numbers: Mapping[Path, float], *, shear: bool) -> Floats:
+    """Return each layer's S or P wave speed (m/s)."""
     squares = []
     for modulus, path, layer in zip(setup.moduli, setup.ratios, setup.layers, strict=True):
         ratio = layer.poisson_ratio if isinstance(layer.poisson_ratio, float) else numbers[path]
@@ -106,7 +108,7 @@ def wave_speeds(setup: RockSetup, numbers: Mapping[Path, float], *, shear: bool)
 
 
 def distance(one: Floats, other: Floats) -> float:
-    """Over the size of the first, each sensor with its own offset."""
+    """Return the rms difference of two responses over the rms of the first, each sensor with its own offset."""
     return float(np.sqrt(np.sum(np.var(one - other, axis=1)) / (np.sum(np.var(one, axis=1)) + 1e-300)))
 
 

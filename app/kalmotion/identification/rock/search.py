@@ -50,33 +50,37 @@ class Stage:
         )
 
     def adapt(self, unknowns: Floats) -> None:
-        """The worse the fit, the less it may pull the unknowns from their start."""
+        """Weight the readings by the misfit: the worse the fit, the less it may pull the unknowns from their start."""
         self._trust = min(1.0, READING_STD / np.sqrt(self.misfit(unknowns) + 1e-300))
 
     def whiteness(self, unknowns: Floats) -> None:
+        """Return None, since a stage's residuals are not tested."""
         return None
 
     def blocks(self, unknowns: Floats, *, with_jacobian: bool) -> Iterator[ResidualBlock]:
+        """Yield the weighted residuals as one block."""
         series = self._trust * self._simulated(unknowns, with_jacobian=with_jacobian).reshape(-1, self._readings.size)
         yield ResidualBlock(self._trust * self._readings.ravel() - series[0], series[1:].T, separable=False)
 
     def misfit(self, unknowns: Floats) -> float:
+        """Return the weighted residuals' power over the readings'."""
         residuals = self._readings - self._simulated(unknowns, with_jacobian=False)[0]
         return float(np.sum(residuals**2) / np.sum(self._readings**2))
 
     def gain(self, unknowns: Floats) -> float:
-        """The factor on the load that makes the response as large as the readings."""
+        """Return the factor on the load that makes the response as large as the readings."""
         return float(
             np.linalg.norm(self._readings) / (np.linalg.norm(self._simulated(unknowns, with_jacobian=False)) + 1e-300)
         )
 
     def fit(self, unknowns: Floats, anchor: Floats) -> Floats:
+        """Return the unknowns after a few passes, with a prior about `anchor`."""
         with progress.listening(None):
             return estimate(self, Start(anchor, np.ones(anchor.size), np.ones(anchor.size)), PASSES, unknowns).values
 
 
 def approach(model: Model, unknowns: Floats) -> list[Floats]:
-    """The unknowns after each stage."""
+    """Return the unknowns after each stage of a multiscale search."""
     blast = model.blast
     arrivals = first_arrivals(model)
     period = 2 * np.pi / blast.typical

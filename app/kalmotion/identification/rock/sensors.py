@@ -36,12 +36,12 @@ class Probes:
                 )
 
     def largest_nearby(self, sizes: Floats) -> Floats:
-        """Among the components at each sensor's place. One that hardly moves should count as little as it moves."""
+        """Return the largest size among the components at each sensor's place, so that a faint one counts little."""
         places = np.column_stack([self.positions, self.derivatives])
         return np.asarray(np.max(np.all(places[:, None] == places, axis=2) * sizes, axis=1))
 
     def at(self, thicknesses: Floats) -> tuple[Indices, Floats, Floats]:
-        """For each sensor: some degrees of freedom, their weights, and the weights' Jacobian in each log thickness."""
+        """Return each sensor's degrees of freedom, their weights, and the weights' Jacobian in each log thickness."""
         positions, shifts = self._as_meshed(thicknesses)
         element = self._assembly.element
         dofs = []

@@ -152,6 +152,6 @@ class RockSetup(Value):
 
     @property
     def wanted(self) -> list[Wanted]:
-        """The sensors, and then the load."""
+        """The channels to read: the sensors, and then the load."""
         sensors = (Wanted(f"sensors[{at}]", s.channel, BASES[s.quantity], s.units) for at, s in enumerate(self.sensors))
         return [*sensors, Wanted("load", self.load.channel, "Pa", self.load.units)]

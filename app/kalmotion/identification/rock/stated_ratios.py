@@ -34,6 +34,7 @@ class Allowance:
 
 
 def allow_for(model: Model, problem: Likelihood, start: Start, solution: Solution) -> Allowance:
+    """Return the errors that the stated Poisson's ratios may cause, with a flag if the readings contradict them."""
     setup = model.setup
     own = model.parameters.free_paths
     if len(setup.unknown_ratios) == len(setup.layers) or not own:

@@ -18,6 +18,7 @@ FEW = 0.2  # scikit-fem and others list corners in either order; a few reversed 
 
 
 def build(given: MeshFile, found: Mesh, layers: Sequence[Layer], settings: Settings) -> Body:
+    """Return the user's mesh with its layers and boundaries; raise if it is damaged or lacks a named group."""
     used, cells = np.unique(found.tetrahedra, return_inverse=True)
     check_size(used.size * given.order**2, settings)
     points = found.points[used]

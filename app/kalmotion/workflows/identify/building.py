@@ -20,6 +20,7 @@ from kalmotion.workflows.identify.request import Operation, Request, fit_series
 
 
 def identify_building(setup: BuildingSetup, request: Request) -> BuildingResult:
+    """Return the building's storeys, modes, input and drifts, and with a `window` the storeys that changed."""
     if (storeys := len(setup.storeys)) > request.settings.max_storeys:
         raise request.settings.past("max_storeys", f"The setup has {storeys:,} storeys", "Lump some together")
     signals, with_series = request.signals(setup.wanted), request.options.series

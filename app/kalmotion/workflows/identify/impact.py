@@ -9,6 +9,7 @@ from kalmotion.workflows.identify.request import Operation, Request, fit_series
 
 
 def identify_impact(setup: ImpactSetup, request: Request) -> ImpactResult:
+    """Return the force of the blow (N), with its peak, impulse and contacts."""
     signals = request.signals(setup.wanted)
     known = request.signals(setup.wanted_known) if setup.known_force else None
     found = impact.identify(setup, signals, known, request.options.method)

@@ -29,6 +29,7 @@ class Recording:
 
 
 def identify_modes(setup: ModesSetup, request: Request) -> results.ModesResult:
+    """Return the modes of the strongest usable recording, and their tracks if there are several."""
     wanted = setup.wanted(request.intake)
     outputs = wanted[: len(setup.outputs)]
     recordings, flags = _recordings(setup, request.each_occasion(wanted))

@@ -9,6 +9,7 @@ from kalmotion.workflows.identify.request import Operation, Request, fit_series
 
 
 def identify_moving_load(setup: MovingLoadSetup, request: Request) -> MovingLoadResult:
+    """Return the vehicle's weights (N) and speed (m/s), with the span's modes or its influence lines."""
     signals = request.signals(setup.wanted)
     found = methods.identify(setup, signals)
     weight, std = found.weight_on_span

@@ -9,6 +9,7 @@ from kalmotion.workflows.identify.request import Operation, Request, fit_series
 
 
 def identify_rock(setup: RockSetup, request: Request) -> RockResult:
+    """Return the layers' moduli (Pa) and other unknowns, with the mesh that they were found on."""
     from kalmotion.identification.rock import fitting  # scikit-fem loads only in a worker that needs it
 
     mesh, others = take_mesh(request.sources, setup.mesh.file, request.settings) if setup.mesh else (None, None)
