@@ -12,7 +12,7 @@ import numpy as np
 
 from kalmotion.identification.building.changes import find_changes
 from kalmotion.identification.building.drift import storey_drifts
-from kalmotion.identification.building.spans import Readings, spans_of
+from kalmotion.identification.building.storey_groups import FloorReadings, storey_groups
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
 from damaged_buildings import RATE, sensed, shake
@@ -29,18 +29,18 @@ def trial(rng: np.random.Generator, kind: str, *, sparse: bool = False, **damage
     shaken = shake(rng, kind, floors, storey, softening=softening, rocking=0.3 * (rng.random() < 1 / 3), **damage)
     measured = {*range(0, floors, int(rng.integers(2, 4))), floors} if sparse else None
     rows = sensed(shaken, rng, 0.005 * 10 ** rng.random(), measured)
-    readings = Readings(RATE, shaken.mass * rng.uniform(0.9, 1.1, floors), rows, {}, {})
-    spans = spans_of(readings)
-    changes, flags = find_changes(spans, np.arange(rows[0].size) / RATE, floors)
-    return shaken, storey, readings, spans, changes, len(flags) > len(changes)
+    readings = FloorReadings(RATE, shaken.mass * rng.uniform(0.9, 1.1, floors), rows, {}, {})
+    groups = storey_groups(readings)
+    changes, flags = find_changes(groups, np.arange(rows[0].size) / RATE, floors)
+    return shaken, storey, readings, groups, changes, len(flags) > len(changes)
 
 
-def drift_errors(shaken, readings: Readings, spans: list) -> np.ndarray:
+def drift_errors(shaken, readings: FloorReadings, groups: list) -> np.ndarray:
     """By storey: the peak's error over the truth and over its std, and the residual drift's error over its std.
 
     The true sway stands in for a fitted model's. It enters the std of a measured drift, and never its value.
     """
-    drifts = storey_drifts(readings, spans, shaken.drift.cumsum(axis=0), np.ones(shaken.mass.size))
+    drifts = storey_drifts(readings, groups, shaken.drift.cumsum(axis=0), np.ones(shaken.mass.size))
     truth = np.abs(shaken.drift).max(axis=1)
     error = np.abs([np.abs(drift.series).max() for drift in drifts] - truth)
     ends = zip(drifts, shaken.drift[:, -2 * RATE :].mean(axis=1), strict=True)
@@ -61,24 +61,24 @@ def summary(errors: np.ndarray) -> str:
 def main(seed: int) -> None:
     rng, alarms, untested, errors = np.random.default_rng(seed), 0, 0, []
     for at in range(UNDAMAGED):
-        shaken, _, readings, spans, changes, skipped = trial(rng, ("frame", "wall")[at % 2], sparse=at >= 70)
+        shaken, _, readings, groups, changes, skipped = trial(rng, ("frame", "wall")[at % 2], sparse=at >= 70)
         alarms += bool(changes)
         untested += skipped
         if at < 3 * DAMAGED:
-            errors.append(drift_errors(shaken, readings, spans))
+            errors.append(drift_errors(shaken, readings, groups))
     print(f"undamaged: {alarms} of {UNDAMAGED} raise an alarm, and {untested} have a storey that was not tested")
     print(f"undamaged: {summary(np.vstack(errors))}", flush=True)
     for kind in ("shear", "frame", "wall"):
         for name, damage in DAMAGE.items():
             outcomes, errors = Counter(), []
             for _ in range(DAMAGED):
-                shaken, storey, readings, spans, changes, _ = trial(rng, kind, **damage)
+                shaken, storey, readings, groups, changes, _ = trial(rng, kind, **damage)
                 named = [change.storey for change in changes]
                 verdict = "alone" if named == [storey] else "with others" if storey in named else "only others"
                 outcomes[verdict if named else "missed"] += 1
                 if "strength" in damage:
                     pair = {floor: readings.acceleration[floor] for floor in (storey, storey + 1)}
-                    errors.append(drift_errors(shaken, replace(readings, acceleration=pair), spans)[storey])
+                    errors.append(drift_errors(shaken, replace(readings, acceleration=pair), groups)[storey])
             print(f"{kind}, a storey {name}: {dict(outcomes)}", summary(np.array(errors)) if errors else "", flush=True)
 
 

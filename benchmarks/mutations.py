@@ -102,7 +102,7 @@ EDITS = {
     ("identification/outcome.py", STRUCTURES): [
         Edit("misfit of the worst sensor", "np.mean(np.sum((self.measured", "np.max(np.sum((self.measured"),
     ],
-    ("identification/building/judging.py", STRUCTURES): [
+    ("identification/building/validation.py", STRUCTURES): [
         Edit("misfitting building's widening removed", "covariance + np.diag(error**2)", "covariance"),
     ],
     ("identification/building/fitting.py", STRUCTURES): [

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import signal
 
 from kalmotion.examples.case import Case, as_setup, as_table
-from kalmotion.identification.impact.setup import Beam, Sensor
+from kalmotion.identification.impact.setup import ImpactBeam, ImpactSensor
 from kalmotion.identification.impact.timoshenko import unit_responses
 
 RATE, SAMPLES, FINE = 20_000.0, 400, 4
@@ -17,7 +17,11 @@ def build() -> Case:
     time = np.arange(FINE * SAMPLES) / (FINE * RATE)
     force = 5e4 * np.sin(np.pi * np.clip((time - 1e-3) / 4e-3, 0, 1))
     (unit,) = unit_responses(
-        Beam.model_validate(BEAM | {"elements": 160}), 1, [Sensor.model_validate(GAUGE)], FINE * RATE, time.size
+        ImpactBeam.model_validate(BEAM | {"elements": 160}),
+        1,
+        [ImpactSensor.model_validate(GAUGE)],
+        FINE * RATE,
+        time.size,
     )
     strain = signal.fftconvolve(unit, force)[: time.size : FINE]
     strain += 0.01 * strain.std() * np.random.default_rng(1998).standard_normal(SAMPLES)

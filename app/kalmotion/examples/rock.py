@@ -6,7 +6,7 @@ from kalmotion.core.arrays import Floats
 from kalmotion.examples.case import Case, as_setup, as_table
 from kalmotion.identification.rock import fitting
 from kalmotion.identification.rock.blast import Blast
-from kalmotion.identification.rock.model import FINE, Model
+from kalmotion.identification.rock.model import FINE, ForwardModel
 from kalmotion.identification.rock.poisson import RockParameters
 from kalmotion.identification.rock.setup import RockSetup
 from kalmotion.identification.signals import Signals
@@ -19,11 +19,11 @@ LAYER = {"thickness": 8, "density": 2400, "poisson_ratio": 0.25}
 SENSORS = [{"channel": f"at {x} m", "position": [x, 6, 6], "direction": [1, 0, 0]} for x in (6, 12, 21)]
 
 
-def forward_model(setup: RockSetup, pressure: Floats, rate: float) -> Model:
+def forward_model(setup: RockSetup, pressure: Floats, rate: float) -> ForwardModel:
     """Return the forward model of a block under this pressure (Pa), sampled at `rate` (Hz)."""
     signals = Signals(rate, 0, None, np.array([pressure] * (len(setup.sensors) + 1)), (), ())
     body = fitting.build_body(setup, None, Settings.model_construct())
-    return Model(body, setup, RockParameters.of_rock(setup), Blast.of(setup, signals))
+    return ForwardModel(body, setup, RockParameters.of_rock(setup), Blast.of(setup, signals))
 
 
 def build() -> Case:

@@ -82,8 +82,8 @@ def test_windows_find_a_loss_in_one_storey_and_none_where_there_is_none(loss):
     response = {"acceleration": np.hstack([before["acceleration"][:, :-1], after["acceleration"]])}
     setup, columns = case(THREE[0], response, accelerometers(0, 1, 2, 3))
     result = identify(setup | {"window": {"length": 8, "step": 8}}, columns)
-    followed = np.array([[each.value for each in window.stiffness] for window in result.windows[:4]]) / THREE[1]
-    assert followed == pytest.approx(np.array([[1, 1, 1]] * 2 + [[1, 1 - loss, 1]] * 2), abs=0.02)
+    fitted_windows = np.array([[each.value for each in window.stiffness] for window in result.windows[:4]]) / THREE[1]
+    assert fitted_windows == pytest.approx(np.array([[1, 1, 1]] * 2 + [[1, 1 - loss, 1]] * 2), abs=0.02)
     changes = [flag.message for flag in result.flags if flag.code == "stiffness_change"]
     assert ["storeys[1] changes by -20%" in message for message in changes] == [True] * bool(loss)
 

@@ -13,7 +13,7 @@ from damaged_buildings import RATE, sensed, shake
 from kalmotion.exports.reports.identification import report
 from kalmotion.identification.building.changes import FittedWindow, find_changes
 from kalmotion.identification.building.drift import storey_drifts
-from kalmotion.identification.building.spans import Readings, spans_of
+from kalmotion.identification.building.storey_groups import FloorReadings, storey_groups
 from kalmotion.identification.outcome import Estimate
 
 
@@ -23,12 +23,12 @@ def shaken(kind, **damage):
 
 
 def readings_of(building, floors=None):
-    return Readings(RATE, building.mass, sensed(building, np.random.default_rng(0), 0.01, floors), {}, {})
+    return FloorReadings(RATE, building.mass, sensed(building, np.random.default_rng(0), 0.01, floors), {}, {})
 
 
 def changes_in(readings):
     samples = next(iter(readings.acceleration.values())).size
-    return find_changes(spans_of(readings), np.arange(samples) / RATE, readings.mass.size)
+    return find_changes(storey_groups(readings), np.arange(samples) / RATE, readings.mass.size)
 
 
 def peaks(rows):
@@ -44,7 +44,7 @@ def test_a_sound_building_that_rocks_and_softens_with_amplitude_raises_no_alarm(
 def test_measured_drift_owes_nothing_to_the_model(kind):
     building = shaken(kind, softening=0.15, rocking=0.3)
     readings = readings_of(building)
-    drifts = storey_drifts(readings, spans_of(readings), 3 * building.drift, np.ones(4))
+    drifts = storey_drifts(readings, storey_groups(readings), 3 * building.drift, np.ones(4))
     assert peaks([drift.series for drift in drifts]) == pytest.approx(peaks(building.drift), rel=0.06)
     assert all(drift.measured and drift.residual is None for drift in drifts)
 
@@ -52,7 +52,7 @@ def test_measured_drift_owes_nothing_to_the_model(kind):
 def test_the_model_shares_out_what_is_measured_across_two_storeys():
     building = shaken("shear", loss=0.3)
     readings = readings_of(building, (0, 1, 3, 4))
-    drifts = storey_drifts(readings, spans_of(readings), 1.5 * building.drift.cumsum(axis=0), np.zeros(4))
+    drifts = storey_drifts(readings, storey_groups(readings), 1.5 * building.drift.cumsum(axis=0), np.zeros(4))
     assert [drift.measured for drift in drifts] == [True, False, False, True]
     assert peaks([drift.series for drift in drifts]) == pytest.approx(peaks(building.drift), rel=0.1)
     (change,), _ = changes_in(readings)
@@ -64,7 +64,7 @@ def test_the_model_shares_out_what_is_measured_across_two_storeys():
 def test_a_loss_is_dated_and_sized_whatever_the_level_of_shaking_and_errors_in_the_masses(level, errors):
     building = shaken("shear", loss=0.3)
     rows = {floor: 10**level * row for floor, row in readings_of(building).acceleration.items()}
-    (change,), (flag,) = changes_in(Readings(RATE, building.mass * errors, rows, {}, {}))
+    (change,), (flag,) = changes_in(FloorReadings(RATE, building.mass * errors, rows, {}, {}))
     assert (change.storey, change.kind, flag.code) == (1, "softened", "stiffness_change")
     assert change.time == pytest.approx(building.when, abs=0.5)
     assert change.stiffness_change == pytest.approx(-0.3, abs=0.03)
@@ -78,7 +78,7 @@ def test_a_hinge_in_a_wall_is_not_blamed_on_the_storeys_above():
 def test_a_brief_record_says_that_nothing_was_tested():
     whole = readings_of(shaken("shear", loss=0.3))
     brief = {floor: row[400:500] for floor, row in whole.acceleration.items()}
-    changes, flags = changes_in(Readings(RATE, whole.mass, brief, {}, {}))
+    changes, flags = changes_in(FloorReadings(RATE, whole.mass, brief, {}, {}))
     assert (changes, [flag.code for flag in flags]) == ([], ["changes_not_tested"])
 
 
@@ -123,4 +123,4 @@ def test_a_storey_that_yields_reaches_the_result_and_the_report_through_a_revers
 def test_the_real_hotel_raises_no_alarm_in_small_earthquakes(shared, event):
     path = shared / f"buildings/san-bernardino-hotel/event{event}.csv"
     rows = np.loadtxt(path, delimiter=",", skiprows=1).T[1:]
-    assert changes_in(Readings(RATE, np.array([1.5e6, 1.25e6]), dict(enumerate(rows)), {}, {})) == ([], [])
+    assert changes_in(FloorReadings(RATE, np.array([1.5e6, 1.25e6]), dict(enumerate(rows)), {}, {})) == ([], [])

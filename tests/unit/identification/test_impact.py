@@ -8,7 +8,7 @@ import kalmotion
 from beams import CONCRETE, blow, exact_modes, impact_case, strike
 from buildings import noisy, table
 from kalmotion import InputError
-from kalmotion.identification.impact.setup import Beam
+from kalmotion.identification.impact.setup import ImpactBeam
 from kalmotion.identification.impact.timoshenko import find_modes
 from kalmotion.numerics.estimation.deconvolution import Knots
 from simulate import misfit
@@ -16,14 +16,14 @@ from simulate import misfit
 
 def test_the_elements_converge_on_the_exact_modes_at_the_sixth_order():
     exact = [exact_modes(number)[0][0] for number in (1, 2, 3, 4)]
-    coarse, fine = (find_modes(Beam(**CONCRETE, elements=count), 1).omega[:4] / exact - 1 for count in (8, 16))
+    coarse, fine = (find_modes(ImpactBeam(**CONCRETE, elements=count), 1).omega[:4] / exact - 1 for count in (8, 16))
     assert np.all((fine > 0) & (fine < 1e-5))
     assert np.log2(coarse / fine) == pytest.approx(6, abs=0.5)
 
 
 @pytest.mark.parametrize(("supports", "roots"), [("fixed", [4.7300, 7.8532]), ("cantilever", [1.8751, 4.6941])])
 def test_a_slender_beam_has_eulers_frequencies(supports, roots):
-    modes = find_modes(Beam(**CONCRETE | {"depth": 0.005}, supports=supports), 2)
+    modes = find_modes(ImpactBeam(**CONCRETE | {"depth": 0.005}, supports=supports), 2)
     assert modes.omega[:2] == pytest.approx((np.array(roots) / 2) ** 2 * 3500 * 0.005 / np.sqrt(12), rel=1e-3)
 
 

@@ -1,4 +1,4 @@
-"""Which storeys softened or yielded: tests on each span's law, and on the windows' fits where there is no law."""
+"""Which storeys softened or yielded: tests on each group's law, and on the windows' fits where there is no law."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import Flag, Value
-from kalmotion.identification.building.spans import StoreySpan
+from kalmotion.identification.building.storey_groups import StoreyGroup
 from kalmotion.identification.outcome import Estimate
 
 # Tuned on the San Bernardino hotel and simulated frames; benchmarks/building_changes.py gives the rates they lead to.
@@ -65,56 +65,56 @@ class Step:
 
 
 def find_changes(
-    spans: Sequence[StoreySpan], time: Floats, storeys: int, windows: Sequence[FittedWindow] = ()
+    groups: Sequence[StoreyGroup], time: Floats, storeys: int, windows: Sequence[FittedWindow] = ()
 ) -> tuple[list[Change], list[Flag]]:
     """Return the changes from the ground up, and their flags, with one for the storeys that nothing could test."""
     steps = {storey: step for storey in range(storeys) if (step := _step_in(windows, storey))}
-    usable = [span for span in spans if span.law.misfit < MOST_MISFIT or yields(span)]
+    usable = [group for group in groups if group.law.misfit < MOST_MISFIT or yields(group)]
     changes: list[Change] = []
-    for span in usable:
-        change = _yielding(span, time) or _softening(span, usable, time)
-        if change and not (changes and _carried_up(span, change, changes[-1], time)):
-            likeliest = max(span.storeys, key=lambda at: _evidence(steps.get(at)))
+    for group in usable:
+        change = _yielding(group, time) or _softening(group, usable, time)
+        if change and not (changes and _carried_up(group, change, changes[-1], time)):
+            likeliest = max(group.storeys, key=lambda at: _significance(steps.get(at)))
             changes.append(change.model_copy(update={"storey": likeliest}))
 
     # Where the records themselves follow no law, the model's windows are not believed either.
-    without_law = set(range(storeys)).difference(*(span.storeys for span in spans))
+    without_law = set(range(storeys)).difference(*(group.storeys for group in groups))
     for storey in without_law & steps.keys():
         step = steps[storey]
         shared = _shared([np.expm1(other.size) for at, other in steps.items() if at != storey])
         if step.size - np.log1p(shared) > max(np.log1p(LEAST_STEP), SIGMAS * step.std):
-            span_of_one = range(storey, storey + 1)
-            changes.append(_change(span_of_one, "softened", step.time, np.exp(step.size), np.exp(step.size) * step.std))
+            alone = range(storey, storey + 1)
+            changes.append(_change(alone, "softened", step.time, np.exp(step.size), np.exp(step.size) * step.std))
 
     changes.sort(key=lambda change: change.storey)
     flags = [change.flag for change in changes]
-    tested = (without_law & steps.keys()).union(*(span.storeys for span in usable))
+    tested = (without_law & steps.keys()).union(*(group.storeys for group in usable))
     if untested := sorted(set(range(storeys)) - tested):
         message = f"The records are too brief, noisy or sparse to show a change in storeys{untested}."
         flags.append(Flag(code="changes_not_tested", message=message))
     return changes, flags
 
 
-def yields(span: StoreySpan) -> bool:
+def yields(group: StoreyGroup) -> bool:
     """Return whether the drift ran far past the law, under a large shear that did work on the excess."""
-    law = span.law
+    law = group.law
     worst = int(np.abs(law.excess).argmax())
     near = slice(max(0, worst - law.cycle), worst + law.cycle)
     flow = np.gradient(law.excess)
     work = law.loading[near] @ flow[near] / (np.linalg.norm(law.loading[near]) * np.linalg.norm(flow[near]) + 1e-300)
     return bool(
-        abs(law.excess[worst]) > max(LEAST_EXCESS, EXCESS_MISFITS * span.usual_misfit, law.misfit)
+        abs(law.excess[worst]) > max(LEAST_EXCESS, EXCESS_MISFITS * group.usual_misfit, law.misfit)
         and np.abs(law.loading[near]).max() > 0.5
         and work > LEAST_WORK
     )
 
 
-def _yielding(span: StoreySpan, time: Floats) -> Change | None:
-    if not yields(span):
+def _yielding(group: StoreyGroup, time: Floats) -> Change | None:
+    if not yields(group):
         return None
-    law = span.law
+    law = group.law
     excess = np.abs(law.excess)
-    began = int(np.argmax(excess > max(0.3 * excess.max(), EXCESS_MISFITS * span.usual_misfit)))
+    began = int(np.argmax(excess > max(0.3 * excess.max(), EXCESS_MISFITS * group.usual_misfit)))
     # The secant flexibility of a cycle is its range of drift over its range of shear.
     drift_range, law_range = (
         ndimage.maximum_filter1d(each, law.cycle) - ndimage.minimum_filter1d(each, law.cycle)
@@ -123,30 +123,30 @@ def _yielding(span: StoreySpan, time: Floats) -> Change | None:
     ratio = float(np.max((drift_range / (law_range + 1e-300))[law_range >= 0.5 * law_range.max()], initial=1))
     # The band leaves out the slow part of a plastic drift; a quarter of the excess is allowed for it.
     return _change(
-        span.storeys, "yielded", time[began], ratio, float(np.hypot(ratio * span.usual_misfit, (ratio - 1) / 4))
+        group.storeys, "yielded", time[began], ratio, float(np.hypot(ratio * group.usual_misfit, (ratio - 1) / 4))
     )
 
 
-def _carried_up(span: StoreySpan, change: Change, below: Change, time: Floats) -> bool:
+def _carried_up(group: StoreyGroup, change: Change, below: Change, time: Floats) -> bool:
     """In a wall, a storey that bends further tilts all those above it, from the same moment."""
-    if not span.rotates or change.kind != below.kind:
+    if not group.rotates or change.kind != below.kind:
         return False
-    period = span.law.cycle * (time[1] - time[0])
+    period = group.law.cycle * (time[1] - time[0])
     return change.kind == "yielded" or abs(change.time - below.time) < 3 * period
 
 
-def _softening(span: StoreySpan, spans: Sequence[StoreySpan], time: Floats) -> Change | None:
-    law = span.law
-    others = [other for other in spans if other is not span and not yields(other)]
+def _softening(group: StoreyGroup, groups: Sequence[StoreyGroup], time: Floats) -> Change | None:
+    law = group.law
+    others = [other for other in groups if other is not group and not yields(other)]
     shared = _shared([other.law.steps[law.change_at] for other in others])
     # The storeys above a damaged one in a wall change with it, so those below are the better witnesses.
-    if span.rotates and (below := [other.law for other in others if other.storeys[0] < span.storeys[0]]):
+    if group.rotates and (below := [other.law for other in others if other.storeys[0] < group.storeys[0]]):
         witness = min(below, key=lambda other: other.step_std)
         if (seen := max(witness.steps[law.change_at], 0) + witness.step_std) < shared:
             shared = seen
     if (law.step - shared) / (1 + shared) < max(LEAST_STEP, MISFITS * law.misfit, SIGMAS * law.step_std):
         return None
-    return _change(span.storeys, "softened", time[law.change_at], 1 + law.step, law.step_std)
+    return _change(group.storeys, "softened", time[law.change_at], 1 + law.step, law.step_std)
 
 
 def _change(storeys: range, kind: Literal["softened", "yielded"], time: float, ratio: float, std: float) -> Change:
@@ -167,7 +167,7 @@ def _shared(others: Sequence[float]) -> float:
     return float(np.clip(np.quantile(others, 0.5, method="lower"), 0, MOST_SHARED)) if others else MOST_SHARED
 
 
-def _evidence(step: Step | None) -> float:
+def _significance(step: Step | None) -> float:
     return step.size / step.std if step else -np.inf
 
 

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import linalg, signal
 
 from kalmotion.core.arrays import Floats
-from kalmotion.identification.building.judging import mode_stds
+from kalmotion.identification.building.identified import IdentifiedBuilding
 from kalmotion.identification.building.setup import BuildingSetup
-from kalmotion.identification.building.shaking import Shaking
 from kalmotion.identification.building.shear import ShearBuilding
+from kalmotion.identification.building.validation import mode_stds
 from kalmotion.identification.outcome import Outcome
 from kalmotion.identification.setups import Unknown, invalid
 from kalmotion.identification.signals import Signals
@@ -21,7 +21,7 @@ FIRST_SPREAD = 0.7  # in the logarithm
 PREDICTION_NOISE = 1e-6  # of a sensor's variance: the procedure takes the readings to be nearly exact
 
 
-def identify(setup: BuildingSetup, signals: Signals) -> Shaking:
+def identify(setup: BuildingSetup, signals: Signals) -> IdentifiedBuilding:
     """Return the building as fitted to the coda, and the ground's acceleration (m/s²) over the whole record."""
     building = ShearBuilding(setup)
     parameters = setup.parameters
@@ -54,7 +54,7 @@ def identify(setup: BuildingSetup, signals: Signals) -> Shaking:
     held = (states - filtered.predicted)[:, floors:] @ np.linalg.pinv(loading[floors:])[0]
     excitation = (held + np.r_[held[1:], 0]) / 2
     fitted = observation @ states.T + (signals.rows - readings.T)
-    return Shaking(
+    return IdentifiedBuilding(
         Outcome(parameters, solution, signals.rows, fitted),
         excitation,
         None,

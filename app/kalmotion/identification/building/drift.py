@@ -24,8 +24,8 @@ from kalmotion.correction.preprocess.parts import Part
 from kalmotion.correction.series import integral
 from kalmotion.domain.record import LEAST_SAMPLES, RATES, Channel
 from kalmotion.identification.building.changes import yields
-from kalmotion.identification.building.spans import Readings, StoreySpan
-from kalmotion.identification.building.storey_law import Law
+from kalmotion.identification.building.force_drift import ForceDriftLaw
+from kalmotion.identification.building.storey_groups import FloorReadings, StoreyGroup
 from kalmotion.instruments.instrument import flat_instrument
 
 MOST_MISFIT = 0.12  # a law that fits worse does not steady the drift
@@ -47,13 +47,15 @@ class Drift:
     residual: tuple[float, float] | None = None  # m: what is left at the end, and its std
 
 
-def storey_drifts(readings: Readings, spans: Sequence[StoreySpan], modelled: Floats, errors: Floats) -> list[Drift]:
+def storey_drifts(
+    readings: FloorReadings, groups: Sequence[StoreyGroup], modelled: Floats, errors: Floats
+) -> list[Drift]:
     """Return each storey's drift, given the model's displacements (m, in rows) and its drifts' relative errors."""
     model = np.diff(modelled, axis=0, prepend=0)
     peaks = np.abs(model).max(axis=1)
     stds = np.maximum(errors, LEAST_MODEL_ERROR) * peaks
     drifts = [Drift(row, std, measured=False) for row, std in zip(model, stds, strict=True)]
-    by_storeys = {span.storeys: span for span in spans}
+    by_storeys = {group.storeys: group for group in groups}
     for lower, upper in pairwise(_linked_floors(readings)):
         progress.report(lower / len(model))
         across = _across(readings, lower, upper, by_storeys.get(range(lower, upper)), modelled)
@@ -74,7 +76,7 @@ def storey_drifts(readings: Readings, spans: Sequence[StoreySpan], modelled: Flo
     return drifts
 
 
-def _linked_floors(readings: Readings) -> list[int]:
+def _linked_floors(readings: FloorReadings) -> list[int]:
     """The floors whose motions can be subtracted. Absolute and relative ones meet only through the ground's."""
     absolute = set(readings.absolute)
     relative = {0, *readings.velocity, *readings.displacement}
@@ -83,20 +85,22 @@ def _linked_floors(readings: Readings) -> list[int]:
     return sorted(absolute if len(absolute) > len(relative) else relative)
 
 
-def _across(readings: Readings, lower: int, upper: int, span: StoreySpan | None, modelled: Floats) -> Drift | None:
+def _across(
+    readings: FloorReadings, lower: int, upper: int, group: StoreyGroup | None, modelled: Floats
+) -> Drift | None:
     absolute = readings.absolute
     if {lower, upper} <= absolute.keys() and not {lower, upper} <= {0, *readings.displacement}:
         relative = absolute[upper] - absolute[lower]
         if (motion := _correction(relative, readings.rate)) is None:
             return None
-        if span and yields(span):
-            return _with_plastic_drift(motion, span, absolute[lower])
-        return _steadied(motion, span.law) if span and span.law.misfit < MOST_MISFIT else _plain(motion)
+        if group and yields(group):
+            return _with_plastic_drift(motion, group, absolute[lower])
+        return _steadied(motion, group.law) if group and group.law.misfit < MOST_MISFIT else _plain(motion)
     bottom, top = (_position(readings, floor, modelled) for floor in (lower, upper))
     return Drift(top.series - bottom.series, float(np.hypot(top.std, bottom.std))) if top and bottom else None
 
 
-def _position(readings: Readings, floor: int, modelled: Floats) -> Drift | None:
+def _position(readings: FloorReadings, floor: int, modelled: Floats) -> Drift | None:
     """Of a floor, relative to the ground."""
     if floor == 0:
         return Drift(np.zeros(modelled.shape[1]), 0.0)
@@ -139,7 +143,7 @@ def _plain(motion: GroundMotion) -> Drift:
     return Drift(series, float(motion.displacement_std[np.abs(series).argmax()]), residual=residual)
 
 
-def _steadied(motion: GroundMotion, law: Law) -> Drift:
+def _steadied(motion: GroundMotion, law: ForceDriftLaw) -> Drift:
     """Minimise |corrected - elastic - baseline|² + λ |Δ² baseline|², a Whittaker smoother."""
     corrected = _exact(motion.series.displacement, motion) - law.leak
     unexplained, every = _decimated(corrected - law.elastic, law)
@@ -152,24 +156,24 @@ def _steadied(motion: GroundMotion, law: Law) -> Drift:
     return Drift(series, float(np.hypot(np.abs(law.excess).max() / 2, GAIN_SPREAD) * np.abs(series).max()))
 
 
-def _with_plastic_drift(motion: GroundMotion, span: StoreySpan, floor_below: Floats) -> Drift:
+def _with_plastic_drift(motion: GroundMotion, group: StoreyGroup, floor_below: Floats) -> Drift:
     """Minimise |integrated - elastic - baseline - plastic - ε x|²/r + |Δ² baseline|²/q + Σ (Δ plastic)²/flow.
 
     The correction would take the plastic drift for noise, so only its acceleration and its noise level are used.
     x is the displacement of the floor below, which comes in by the difference ε of the two sensors' gains.
     """
-    law = span.law
+    law = group.law
     rate = motion.rate
     acceleration = motion.instrument_corrected - motion.instrument_corrected.mean()
     integrated = _exact(integral(integral(acceleration, rate), rate), motion)
-    elastic = law.elastic if span.rotates else law.unloading  # a wall's drift is mostly the tilt from below
+    elastic = law.elastic if group.rotates else law.unloading  # a wall's drift is mostly the tilt from below
     unexplained, every = _decimated(integrated - elastic, law)
     carried = integral(integral(floor_below, rate), rate)
     targets = np.column_stack([unexplained, _decimated(carried, law)[0]])
     steps = unexplained.size
     cycle = law.cycle / every
     largest = np.abs(elastic).max()
-    scatter = max(span.usual_misfit, UNLOADING_ERROR, law.misfit if span.rotates else 0) * largest
+    scatter = max(group.usual_misfit, UNLOADING_ERROR, law.misfit if group.rotates else 0) * largest
     misfit_variance = scatter**2 * cycle / 4  # r: white, and as strong as the misfit is at long periods
     noise_variance = max(motion.noise.white * rate / 2, LEAST_ERROR**2 * acceleration.var()) / every
     curvature_variance = noise_variance * (every / rate) ** 4  # q
@@ -180,7 +184,7 @@ def _with_plastic_drift(motion: GroundMotion, span: StoreySpan, floor_below: Flo
     baseline_block = identity + misfit_variance / curvature_variance * curvature.T @ curvature
     from_zero = 1e6 * identity[:1].T @ identity[:1]
     load = np.abs(elastic[::every][1:])
-    active = ndimage.maximum_filter1d(np.abs(law.excess), 2 * law.cycle)[::every][1:] > 2 * span.usual_misfit
+    active = ndimage.maximum_filter1d(np.abs(law.excess), 2 * law.cycle)[::every][1:] > 2 * group.usual_misfit
     allowed = active & (load > YIELDING_LOAD * ndimage.maximum_filter1d(load, round(2 * cycle)))
     flow = allowed * (2 * np.pi * largest / cycle) ** 2
     for _ in range(FLOW_PASSES):
@@ -210,7 +214,7 @@ def _difference(size: int, order: int) -> sparse.csr_array:
     return operator
 
 
-def _decimated(series: Floats, law: Law) -> tuple[Floats, int]:
+def _decimated(series: Floats, law: ForceDriftLaw) -> tuple[Floats, int]:
     """Return the series at a rate that keeps the equations well conditioned, and the samples in one of its steps."""
     every = law.cycle // STEPS_A_CYCLE // 2 * 2 + 1  # odd, so that the mean is centred
     return ndimage.uniform_filter1d(series, every, mode="nearest")[::every], every

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg
 
 from kalmotion.core.arrays import Complexes, Floats
-from kalmotion.identification.building.physics import Building, Numbers
+from kalmotion.identification.building.physics import Building, BuildingProperties
 from kalmotion.identification.building.setup import BuildingSetup
 
 USUAL_HEIGHT = 3.5
@@ -28,7 +28,7 @@ class FlexuralBuilding(Building):
         self.heights = np.array([storey.height or USUAL_HEIGHT for storey in setup.storeys])
         self._last: ModalModel | None = None
 
-    def flexibility(self, numbers: Numbers) -> Floats:
+    def flexibility(self, numbers: BuildingProperties) -> Floats:
         """Return the floors' flexibility matrix (m/N), which keeps the low modes accurate however stiff a part is."""
         bending, beams, rocking = numbers.rotation
         springs = numbers.stiffness
@@ -45,7 +45,7 @@ class FlexuralBuilding(Building):
             of_drifts += np.outer(heights, heights) / rocking
         return np.asarray(of_drifts.cumsum(axis=0).cumsum(axis=1))
 
-    def normal_modes(self, numbers: Numbers) -> tuple[Floats, Floats, Floats]:
+    def normal_modes(self, numbers: BuildingProperties) -> tuple[Floats, Floats, Floats]:
         root = np.sqrt(numbers.mass)
         inverse_squares, vectors = linalg.eigh(self.flexibility(numbers) * np.outer(root, root), driver="evd")
         omega = np.maximum(inverse_squares[::-1], 1e-16 * inverse_squares[-1]) ** -0.5
@@ -87,7 +87,7 @@ class ModalModel:
 
     @cached_property
     def derivatives(self) -> Floats:
-        """Derivatives of the sensed shapes, and those shapes times each modal constant's: (4 modes, sensors, unknowns)."""
+        """The sensed shapes' derivatives, and the shapes times each modal constant's: (4 modes, sensors, unknowns)."""
         columns = np.zeros((4, *self.sensed.T.shape, self.building.structural))
         for at, perturbation in enumerate(FINITE_DIFFERENCE * np.eye(self.building.structural, self.unknowns.size)):
             near = ModalModel.of(self.building, self.unknowns + perturbation, self.shapes)

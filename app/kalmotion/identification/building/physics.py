@@ -12,7 +12,7 @@ from kalmotion.identification.setups import DERIVATIVES
 from kalmotion.numerics.estimation.spectral import Responses
 
 
-class Numbers(NamedTuple):
+class BuildingProperties(NamedTuple):
     """A building's parameters, known and unknown."""
 
     stiffness: Floats
@@ -23,7 +23,7 @@ class Numbers(NamedTuple):
     scale: Floats
 
 
-class Modes(NamedTuple):
+class NormalModes(NamedTuple):
     frequency: Floats  # Hz, undamped
     damping_ratio: Floats
     shapes: Floats  # in rows, scaled to a peak of 1
@@ -54,19 +54,19 @@ class Building(ABC):
         self.structural = int(np.sum(self.kinds != "sensors"))  # the unknowns that come before the sensors' scales
         self._splits = np.cumsum([self.floors] * 3 + [3, len(setup.modal_damping or (0,))])
 
-    def numbers(self, unknowns: Floats) -> Numbers:
+    def numbers(self, unknowns: Floats) -> BuildingProperties:
         """Return the building's properties at these unknowns, in SI."""
-        return Numbers(*np.split(self.parameters.values(unknowns), self._splits))
+        return BuildingProperties(*np.split(self.parameters.values(unknowns), self._splits))
 
     def load(self, mass: Floats) -> Floats:
         """Return the force (N) on each floor for a unit input."""
         return np.eye(self.floors)[self.setup.force.floor - 1] if self.setup.force else -mass
 
-    def modes(self, unknowns: Floats) -> Modes:
+    def modes(self, unknowns: Floats) -> NormalModes:
         """Return the undamped frequencies (Hz), the damping ratios and the shapes, lowest mode first."""
         omega, damping_ratio, shapes = self.normal_modes(self.numbers(unknowns))
         peaks = shapes[np.abs(shapes).argmax(axis=0), np.arange(omega.size)]
-        return Modes(omega / (2 * np.pi), damping_ratio, (shapes / peaks).T)
+        return NormalModes(omega / (2 * np.pi), damping_ratio, (shapes / peaks).T)
 
     def responses(self, unknowns: Floats, s: Complexes) -> "ScaledResponses":
         """Return what the sensors read for a unit input and for each free state, at `s` (rad/s)."""
@@ -77,7 +77,7 @@ class Building(ABC):
         return ScaledResponses(motions, scale, sought, motions.forced / scale, motions.free / scale[:, None])
 
     @abstractmethod
-    def normal_modes(self, numbers: Numbers) -> tuple[Floats, Floats, Floats]:
+    def normal_modes(self, numbers: BuildingProperties) -> tuple[Floats, Floats, Floats]:
         """Return the circular frequencies (rad/s), the damping ratios, and mass-normalised shapes in columns."""
 
     @abstractmethod

@@ -37,7 +37,7 @@ class Storey(Value):
     """m; 3.5 if not given. It matters only with `bending` or `rocking`."""
 
 
-class Sensor(NamedChannel):
+class FloorSensor(NamedChannel):
     floor: Floor
     """0 is the ground."""
     quantity: Motion
@@ -46,7 +46,7 @@ class Sensor(NamedChannel):
     """The motion over the reading: -1 for a sensor that points the other way."""
 
 
-class Force(NamedChannel):
+class FloorForce(NamedChannel):
     floor: Annotated[Floor, Field(ge=1)]
     scale: Annotated[float, Field(allow_inf_nan=False)] | None = None
     """If the channel is a shaker's acceleration: minus its mass, in kg."""
@@ -62,8 +62,8 @@ class SlidingWindow(Value):
 class BuildingSetup(Value):
     storeys: Annotated[tuple[Storey, ...], Field(min_length=1)]
     """From the ground up."""
-    sensors: Annotated[tuple[Sensor, ...], Field(min_length=1, max_length=1000)]
-    force: Force | None = None
+    sensors: Annotated[tuple[FloorSensor, ...], Field(min_length=1, max_length=1000)]
+    force: FloorForce | None = None
     """A measured force on a floor, while the ground is still."""
     band: tuple[NotNegative, Positive] | None = None
     """Hz: fit only these frequencies."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from kalmotion.core.arrays import Complexes, Floats
-from kalmotion.identification.building.physics import Building, Numbers
+from kalmotion.identification.building.physics import Building, BuildingProperties
 
 
 class ShearBuilding(Building):
@@ -16,7 +16,7 @@ class ShearBuilding(Building):
         order = np.arange(self.floors)
         return np.sin(np.pi * np.outer(order + 1, 2 * order + 1) / (2 * self.floors + 1))
 
-    def matrices(self, numbers: Numbers) -> tuple[Floats, Floats]:
+    def matrices(self, numbers: BuildingProperties) -> tuple[Floats, Floats]:
         """Return the stiffness matrix (N/m) and the damping matrix (N s/m)."""
         return self.drift.T * numbers.stiffness @ self.drift, self.drift.T * numbers.damping @ self.drift
 
@@ -26,7 +26,7 @@ class ShearBuilding(Building):
         forces = np.hstack(self.matrices(numbers)) / -numbers.mass[:, None]
         return np.vstack([np.eye(self.floors, 2 * self.floors, k=self.floors), forces])
 
-    def normal_modes(self, numbers: Numbers) -> tuple[Floats, Floats, Floats]:
+    def normal_modes(self, numbers: BuildingProperties) -> tuple[Floats, Floats, Floats]:
         springs = numbers.stiffness
         root = np.sqrt(numbers.mass)
         diagonal = (springs + np.r_[springs[1:], 0]) / numbers.mass
@@ -42,7 +42,7 @@ class ShearBuilding(Building):
 class ChainResponses:
     """The free states are a push and a shift in each of the building's patterns."""
 
-    def __init__(self, building: ShearBuilding, numbers: Numbers, s: Complexes) -> None:
+    def __init__(self, building: ShearBuilding, numbers: BuildingProperties, s: Complexes) -> None:
         self._building, self._numbers, self._s = building, numbers, s
         self._load = building.load(numbers.mass)
         self._springs = numbers.stiffness[:, None] + s * numbers.damping[:, None]

@@ -7,9 +7,9 @@ import numpy as np
 from kalmotion.core import progress
 from kalmotion.core.arrays import Floats, runs
 from kalmotion.core.errors import Flag
-from kalmotion.identification.impact import judging, known_force, paper, search
+from kalmotion.identification.impact import known_force, search, shibata, uncertainty
 from kalmotion.identification.impact.known_force import UnitResponses
-from kalmotion.identification.impact.setup import ImpactSetup, Paper
+from kalmotion.identification.impact.setup import ImpactSetup, ShibataOptions
 from kalmotion.identification.impact.struck_beam import StruckBeam
 from kalmotion.identification.outcome import Contact, Outcome
 from kalmotion.identification.setups import Parameters, invalid
@@ -23,7 +23,7 @@ IN_CONTACT = 0.05  # of the peak
 
 
 @dataclass(frozen=True)
-class Blow:
+class IdentifiedImpact:
     outcome: Outcome
     force: Floats
     force_std: Floats | None
@@ -33,7 +33,7 @@ class Blow:
     verdicts: list[Verdict]
 
 
-def identify(setup: ImpactSetup, signals: Signals, known: Signals | None, method: str) -> Blow:
+def identify(setup: ImpactSetup, signals: Signals, known: Signals | None, method: str) -> IdentifiedImpact:
     """Return the force (N) with its std and contacts, and any of the beam's numbers that were unknown."""
     samples = signals.rows.shape[1]
     parameters = Parameters((), ())
@@ -45,7 +45,7 @@ def identify(setup: ImpactSetup, signals: Signals, known: Signals | None, method
     else:
         parameters = beam.parameters
         if parameters.free:
-            _check_moving(beam.unit_responses(beam.start.values, samples, search.SKETCH_ELEMENTS))
+            _check_moving(beam.unit_responses(beam.start.values, samples, search.COARSE_ELEMENTS))
             with progress.part(0, 0.4):
                 fit = search.fit(beam, signals.rows)
             solution = fit.solution
@@ -64,12 +64,12 @@ def identify(setup: ImpactSetup, signals: Signals, known: Signals | None, method
         converged = converged and found.converged
         passes = found.passes
     else:
-        force = _by_the_paper(unit.rows, readings, setup.paper or Paper(), method)
+        force = _by_shibata(unit.rows, readings, setup.paper or ShibataOptions(), method)
     fitted = respond(unit.rows, force, readings)[:, unit.lead :]
     force = force[:samples]
     not_white, widening = correlated((signals.rows - fitted)[:, : sound - unit.lead], signals.rows)
 
-    band = judging.Band(force, None if std is None else widening * std[:samples])
+    band = uncertainty.ForceBand(force, None if std is None else widening * std[:samples])
     if beam and std is not None:
         with progress.part(0.6, 1):
             solution = band.allow_for_beam(beam, signals.rows, solution, fit)
@@ -77,11 +77,11 @@ def identify(setup: ImpactSetup, signals: Signals, known: Signals | None, method
         narrow = np.sqrt(np.diag(solution.covariance)) < IDENTIFIABLE * beam.start.reach
         solution = replace(solution, identifiable=solution.identifiable & narrow)
     band.allow_for_pulling()
-    outcome = judging.BlowOutcome(
+    outcome = uncertainty.ImpactOutcome(
         parameters, replace(solution, converged=converged, not_white=not_white), signals.rows, fitted
     )
     passes = len(solution.history) if fit else passes
-    return Blow(outcome, force, band.std, _contacts(force, signals), passes, band.flags, band.verdicts)
+    return IdentifiedImpact(outcome, force, band.std, _contacts(force, signals), passes, band.flags, band.verdicts)
 
 
 def _check_moving(unit: Floats) -> None:
@@ -95,14 +95,14 @@ def _sound_samples(unit: UnitResponses, readings: Floats) -> int:
     return samples if unit.sound is None else min(samples, unit.sound + max(search.onset(readings) - unit.lead, 0))
 
 
-def _by_the_paper(unit: Floats, readings: Floats, chosen: Paper, method: str) -> Floats:
-    if readings.shape[1] > paper.MOST_SAMPLES:
+def _by_shibata(unit: Floats, readings: Floats, chosen: ShibataOptions, method: str) -> Floats:
+    if readings.shape[1] > shibata.MOST_SAMPLES:
         raise invalid(
-            f"method={method} takes at most {paper.MOST_SAMPLES:,} samples. Cut the record, or use the default"
+            f"method={method} takes at most {shibata.MOST_SAMPLES:,} samples. Cut the record, or use the default"
         )
     together = method == "type1"
     with np.errstate(all="ignore"), progress.part(0.4, 1):
-        force = paper.filter_history(
+        force = shibata.filter_history(
             unit, readings, chosen.m or (5 if together else 10), chosen.fading, together=together
         )
     if not np.all(np.abs(force) < 1e100):

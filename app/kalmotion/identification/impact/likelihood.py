@@ -23,13 +23,13 @@ SMOOTHER_PASSES = 10
 
 
 @dataclass(frozen=True)
-class _Responses:
+class _PulseResponses:
     unknowns: Floats
     pulses: Floats
     moments: Moments
 
 
-class Likelihood:
+class MarginalLikelihood:
     def __init__(self, beam: StruckBeam, readings: Floats, knots: Knots, elements: int, order: int) -> None:
         self._order = order  # of the differences that the prior holds small
         self.beam = beam
@@ -37,7 +37,7 @@ class Likelihood:
         self._elements = elements
         self._samples = readings.shape[1]
         self._readings = centred(knots.delayed(readings))
-        self._latest: _Responses | None = None
+        self._latest: _PulseResponses | None = None
         self._smoother: Smoother | None = None
 
     def solve(self, unknowns: Floats, most_passes: int | None = None) -> Solution:
@@ -122,11 +122,11 @@ class Likelihood:
         self._smoother = self._smoother or Smoother(self._at(unknowns).moments, self._order)
         return self._smoother
 
-    def _at(self, unknowns: Floats) -> _Responses:
+    def _at(self, unknowns: Floats) -> _PulseResponses:
         if self._latest is None or not np.array_equal(self._latest.unknowns, unknowns):
             self._latest = self._responses(unknowns)
         return self._latest
 
-    def _responses(self, unknowns: Floats) -> _Responses:
+    def _responses(self, unknowns: Floats) -> _PulseResponses:
         pulses = self._knots.pulses(self.beam.unit_responses(unknowns, self._samples, self._elements))
-        return _Responses(unknowns, pulses, self._knots.moments(pulses, self._readings))
+        return _PulseResponses(unknowns, pulses, self._knots.moments(pulses, self._readings))

@@ -1,4 +1,4 @@
-"""Finding the beam's unknowns: a scan and a fit on a sketch of the problem, and then a fit of the whole record."""
+"""Finding the beam's unknowns: a scan and a fit on a coarse problem, and then a fit of the whole record."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,42 +8,42 @@ from scipy import ndimage, signal
 
 from kalmotion.core import progress
 from kalmotion.core.arrays import Floats
-from kalmotion.identification.impact.likelihood import Likelihood
+from kalmotion.identification.impact.likelihood import MarginalLikelihood
 from kalmotion.identification.impact.setup import POSITION, SHEAR, YOUNG
 from kalmotion.identification.impact.struck_beam import StruckBeam
 from kalmotion.numerics.estimation.deconvolution import Knots, centred, while_it_lasts
 from kalmotion.numerics.estimation.gauss_newton import Solution
 
-SKETCH_ELEMENTS = 16
-SKETCH_KNOTS = 160
-SKETCH_PASSES = 12
-SKETCH_PERIODS = 3  # of the first mode
+COARSE_ELEMENTS = 16
+COARSE_KNOTS = 160
+COARSE_PASSES = 12
+COARSE_PERIODS = 3  # of the first mode
 FIT_ELEMENTS = 40  # or half of the setup's, if that is more
 STIFFER = np.arange(-10, 8) * 0.2  # in the logarithm of both moduli: from a seventh to four times
 PLACES = np.arange(0.025, 1, 0.05)  # of the length
 MOST_CANDIDATES = 3
 FIRM, FAR = 0.015, 0.25  # in the logarithm of G
-RIVAL = 6.0  # in log likelihood: another minimum within this is as good an answer
+AS_GOOD = 6.0  # in log likelihood: another minimum within this is as good an answer
 
 
 @dataclass(frozen=True)
-class Fit:
+class BeamFit:
     solution: Solution
     force_variance: Floats  # what the unknowns' uncertainty adds
-    rival: Floats | None  # distant unknowns that explain the readings as well
+    alternative: Floats | None  # distant unknowns that explain the readings as well
 
 
-def fit(beam: StruckBeam, readings: Floats) -> Fit:
+def fit(beam: StruckBeam, readings: Floats) -> BeamFit:
     """Return the beam's best unknowns, with any other position of the blow that explains the readings as well."""
     with progress.listening(None):
-        problem = sketch(beam, readings)
-        candidates = [problem.solve(each, SKETCH_PASSES).values for each in scan(problem, along=True)]
+        problem = coarse_problem(beam, readings)
+        candidates = [problem.solve(each, COARSE_PASSES).values for each in scan(problem, along=True)]
     candidates.sort(key=problem.cost)
     distinct = [
         each for at, each in enumerate(candidates) if all(_apart(beam, each, other) for other in candidates[:at])
     ]
-    close = [each for each in distinct if problem.cost(each) < problem.cost(distinct[0]) + 3 * RIVAL][:2]
-    problem = whole(beam, readings, close[0])
+    close = [each for each in distinct if problem.cost(each) < problem.cost(distinct[0]) + 3 * AS_GOOD][:2]
+    problem = full_problem(beam, readings, close[0])
     solutions = []
     for at, unknowns in enumerate(close):
         with progress.part(at / len(close), (at + 1) / len(close)):
@@ -53,13 +53,13 @@ def fit(beam: StruckBeam, readings: Floats) -> Fit:
     with progress.listening(None):
         best = best.with_error(_ripple_error(problem, best)).with_error(_aliasing_error(beam, readings, best.values))
     problem.cost(best.values)  # brings the variances back to the best fit
-    rivals = (other.values for other, cost in others if cost < least + RIVAL)
-    return Fit(
-        best, problem.force_variance(best), next((each for each in rivals if _apart(beam, each, best.values)), None)
+    as_good = (other.values for other, cost in others if cost < least + AS_GOOD)
+    return BeamFit(
+        best, problem.force_variance(best), next((each for each in as_good if _apart(beam, each, best.values)), None)
     )
 
 
-def sketch(beam: StruckBeam, readings: Floats) -> Likelihood:
+def coarse_problem(beam: StruckBeam, readings: Floats) -> MarginalLikelihood:
     """Return the likelihood of the first few cycles, on few elements.
 
     The force may last throughout, so no start locks onto a wrong cycle.
@@ -67,24 +67,24 @@ def sketch(beam: StruckBeam, readings: Floats) -> Likelihood:
     frequency, power = signal.periodogram(centred(readings) / readings.std(axis=1, keepdims=True))
     power = np.maximum(power - 3 * np.median(power, axis=1, keepdims=True), 0).sum(axis=0)
     highest = max(frequency[np.searchsorted(np.cumsum(power), 0.95 * power.sum())], frequency[1])
-    cycles = SKETCH_PERIODS * beam.period(beam.start.values, SKETCH_ELEMENTS)
-    spacing = max(1, round(min(cycles / SKETCH_KNOTS, 1 / (4 * highest))))
-    first = max(onset(readings) - spacing * SKETCH_KNOTS // 6, 0)
-    excerpt = readings[:, first : first + spacing * SKETCH_KNOTS]
-    return Likelihood(beam, excerpt, Knots.over(0, excerpt.shape[1], SKETCH_KNOTS), SKETCH_ELEMENTS, order=1)
+    cycles = COARSE_PERIODS * beam.period(beam.start.values, COARSE_ELEMENTS)
+    spacing = max(1, round(min(cycles / COARSE_KNOTS, 1 / (4 * highest))))
+    first = max(onset(readings) - spacing * COARSE_KNOTS // 6, 0)
+    excerpt = readings[:, first : first + spacing * COARSE_KNOTS]
+    return MarginalLikelihood(beam, excerpt, Knots.over(0, excerpt.shape[1], COARSE_KNOTS), COARSE_ELEMENTS, order=1)
 
 
-def whole(beam: StruckBeam, readings: Floats, unknowns: Floats) -> Likelihood:
+def full_problem(beam: StruckBeam, readings: Floats, unknowns: Floats) -> MarginalLikelihood:
     """Return the likelihood of the whole record, with a prior on the force's curvature.
 
     One on the slope expects more ripple than a blow has, and would overstate what the high modes tell.
     """
     elements = max(FIT_ELEMENTS, beam.beam.elements // 2)
     unit = beam.unit_responses(unknowns, readings.shape[1], elements)
-    return Likelihood(beam, readings, Knots.over(*while_it_lasts(unit, readings)), elements, order=2)
+    return MarginalLikelihood(beam, readings, Knots.over(*while_it_lasts(unit, readings)), elements, order=2)
 
 
-def scan(problem: Likelihood, *, along: bool) -> list[Floats]:
+def scan(problem: MarginalLikelihood, *, along: bool) -> list[Floats]:
     """Return initial values: the best stiffness, and then the best positions if it is to look `along` the beam."""
     beam = problem.beam
     paths = problem.beam.parameters.free_paths
@@ -94,7 +94,7 @@ def scan(problem: Likelihood, *, along: bool) -> list[Floats]:
         found = _minima(problem, [found[0] + change * is_modulus for change in STIFFER])[:1]
     if along and POSITION in paths:
         if is_modulus.any():
-            found = [problem.solve(found[0], SKETCH_PASSES // 2).values]
+            found = [problem.solve(found[0], COARSE_PASSES // 2).values]
         is_position = np.array([path == POSITION for path in paths])
         found = _minima(problem, [np.where(is_position, place * beam.beam.length, found[0]) for place in PLACES])
     return found
@@ -108,7 +108,7 @@ def onset(readings: Floats) -> int:
     return int(np.any(motion > np.clip(6 * noise, 0.05 * peaks, 0.5 * peaks), axis=0).argmax())
 
 
-def _ripple_error(problem: Likelihood, solution: Solution) -> Floats:
+def _ripple_error(problem: MarginalLikelihood, solution: Solution) -> Floats:
     """Only the high modes tell G from E. If they are faint, the fit can settle where one of them meets some noise."""
     paths = problem.beam.parameters.free_paths
     error = np.zeros(solution.values.size)
@@ -121,17 +121,17 @@ def _ripple_error(problem: Likelihood, solution: Solution) -> Floats:
     least = problem.cost(solution.values)
     for far in (-FAR, FAR):
         other = problem.solve(solution.values + np.clip(far * along, -1, 1), 3).values
-        if problem.cost(other) < least + RIVAL:
+        if problem.cost(other) < least + AS_GOOD:
             error = max(error, (other - solution.values) / 2, key=lambda each: abs(each[at]))
     return error
 
 
 def _aliasing_error(beam: StruckBeam, readings: Floats, unknowns: Floats) -> Floats:
     """A recorder may or may not have filtered out the modes above Nyquist. This is how far that moves the unknowns."""
-    return whole(replace(beam, resolved=1.0), readings, unknowns).solve(unknowns, 3).values - unknowns
+    return full_problem(replace(beam, resolved=1.0), readings, unknowns).solve(unknowns, 3).values - unknowns
 
 
-def _minima(problem: Likelihood, trials: Sequence[Floats]) -> list[Floats]:
+def _minima(problem: MarginalLikelihood, trials: Sequence[Floats]) -> list[Floats]:
     costs = np.array([problem.cost(each) for each in trials])
     lowest = np.flatnonzero(costs == ndimage.minimum_filter1d(costs, 3)).tolist()
     return [trials[at] for at in sorted(lowest, key=costs.__getitem__)[:MOST_CANDIDATES]]

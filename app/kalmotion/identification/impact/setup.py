@@ -26,7 +26,7 @@ POSITION: Path = ("force", "position")
 PATHS = (YOUNG, SHEAR, DAMPING, POSITION)
 
 
-class Beam(Value):
+class ImpactBeam(Value):
     length: Positive
     width: Positive
     depth: Positive
@@ -40,11 +40,11 @@ class Beam(Value):
     elements: Annotated[int, Field(ge=4, le=400)] = 80
 
 
-class Force(Value):
+class ImpactPoint(Value):
     position: ParameterOrZero
 
 
-class Sensor(NamedChannel):
+class ImpactSensor(NamedChannel):
     position: NotNegative | None = None
     quantity: OnBeam = "acceleration"
     known_response: str | None = None
@@ -57,19 +57,19 @@ class KnownForce(Value):
     units: str | None = None
 
 
-class Paper(Value):
+class ShibataOptions(Value):
     m: Annotated[int, Field(ge=1, le=50)] | None = None
     """Columns that are kept; 5 for type1 and 10 for type2 if not given."""
     fading: Annotated[Positive, Field(le=1)] = 0.65
 
 
 class ImpactSetup(Value):
-    sensors: Annotated[tuple[Sensor, ...], Field(min_length=1, max_length=100)]
-    beam: Beam | None = None
-    force: Force | None = None
+    sensors: Annotated[tuple[ImpactSensor, ...], Field(min_length=1, max_length=100)]
+    beam: ImpactBeam | None = None
+    force: ImpactPoint | None = None
     known_force: KnownForce | None = None
     """In place of `beam` and `force`, for any other linear structure."""
-    paper: Paper | None = None
+    paper: ShibataOptions | None = None
     """For method=type1 and type2."""
 
     @model_validator(mode="after")

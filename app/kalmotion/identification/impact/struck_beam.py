@@ -6,7 +6,7 @@ import numpy as np
 
 from kalmotion.core.arrays import Floats
 from kalmotion.identification.impact import timoshenko
-from kalmotion.identification.impact.setup import DAMPING, PATHS, POSITION, Beam, ImpactSetup, Sensor
+from kalmotion.identification.impact.setup import DAMPING, PATHS, POSITION, ImpactBeam, ImpactSensor, ImpactSetup
 from kalmotion.identification.setups import Parameters, Unknown, start_of
 from kalmotion.numerics.estimation.gauss_newton import Start
 
@@ -24,8 +24,8 @@ OFF_THE_END = 2e-3  # of the length
 
 @dataclass(frozen=True)
 class StruckBeam:
-    beam: Beam
-    sensors: tuple[Sensor, ...]
+    beam: ImpactBeam
+    sensors: tuple[ImpactSensor, ...]
     rate: float
     parameters: Parameters
     start: Start
@@ -63,7 +63,7 @@ class StruckBeam:
         """Return the position (m), kept just inside the beam's ends."""
         return float(np.clip(position, OFF_THE_END * self.beam.length, (1 - OFF_THE_END) * self.beam.length))
 
-    def _at(self, unknowns: Floats, elements: int | None) -> tuple[Beam, float]:
+    def _at(self, unknowns: Floats, elements: int | None) -> tuple[ImpactBeam, float]:
         young, shear, damping, position = self.parameters.values(unknowns).tolist()
         numbers = {
             "young_modulus": young,

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from kalmotion.core.arrays import Floats
-from kalmotion.identification.impact.setup import Beam, Sensor
+from kalmotion.identification.impact.setup import ImpactBeam, ImpactSensor
 from kalmotion.identification.setups import DERIVATIVES, start_of
 
 SHEAR_COEFFICIENT = 5 / 6
@@ -20,7 +20,7 @@ _SHAPES = np.linalg.inv(_NODES)
 
 
 @dataclass(frozen=True)
-class Modes:
+class TimoshenkoModes:
     edges: Floats  # of the elements
     omega: Floats
     shapes: Floats  # (nodes, deflection and rotation, modes), of unit modal mass
@@ -39,7 +39,7 @@ class Modes:
 
 
 @lru_cache(2)  # the damping does not change them
-def find_modes(beam: Beam, node_at: float) -> Modes:
+def find_modes(beam: ImpactBeam, node_at: float) -> TimoshenkoModes:
     """Return the modes of a beam whose numbers are all given, with a node at the load, where the shear jumps."""
     young = start_of(beam.young_modulus) or 0
     shear_modulus = start_of(beam.shear_modulus) or 0
@@ -71,11 +71,16 @@ def find_modes(beam: Beam, node_at: float) -> Modes:
     free[{"simple": [0, -2], "fixed": [0, 1, -2, -1], "cantilever": [0, 1]}[beam.supports]] = False
     shapes = np.zeros((free.size, free.sum()))
     squares, shapes[free] = linalg.eigh(stiffness[np.ix_(free, free)], mass[np.ix_(free, free)])
-    return Modes(edges, np.sqrt(np.abs(squares)), shapes.reshape(-1, 2, squares.size))
+    return TimoshenkoModes(edges, np.sqrt(np.abs(squares)), shapes.reshape(-1, 2, squares.size))
 
 
 def unit_responses(
-    beam: Beam, struck_at: float, sensors: Sequence[Sensor], rate: float, samples: int, resolved: float = RESOLVED
+    beam: ImpactBeam,
+    struck_at: float,
+    sensors: Sequence[ImpactSensor],
+    rate: float,
+    samples: int,
+    resolved: float = RESOLVED,
 ) -> Floats:
     """Return each sensor's response (SI), exact in time, to a triangular pulse of 1 N at the first sample."""
     modes = find_modes(beam.model_copy(update={"damping_ratio": 0.0}), struck_at)

@@ -11,7 +11,7 @@ from scipy import fft, signal
 
 from kalmotion.core.arrays import Complexes, Floats
 from kalmotion.core.errors import InputError
-from kalmotion.identification.modes import evidence
+from kalmotion.identification.modes import resonance
 from kalmotion.identification.modes.mode import FoundMode, mode_of
 from kalmotion.identification.modes.stabilisation import SAME_POLE, clusters, diagram
 from kalmotion.identification.modes.subspace import Subspace, active_share
@@ -62,7 +62,7 @@ def find_modes(
     scales = scales[: len(outputs)]
     candidates, poles = _candidates(rows, scales, rate, band)
 
-    spectra = evidence.Spectra.of(rows, len(outputs), rate)
+    spectra = resonance.Spectra.of(rows, len(outputs), rate)
     modes = _confirmed(candidates, spectra, scales)
     listed = {mode.frequency for mode in modes}
     poles = [pole if pole.cluster in listed else replace(pole, cluster=None) for pole in poles]
@@ -70,7 +70,7 @@ def find_modes(
     bins = spectra.within(band)
     in_band = np.zeros((2, *spectra.outputs.shape), complex)
     in_band[0][:, bins] = spectra.outputs[:, bins]
-    in_band[1][:, bins] = evidence.modal_response(spectra, *_poles_and_shapes(modes, scales), bins)
+    in_band[1][:, bins] = resonance.modal_response(spectra, *_poles_and_shapes(modes, scales), bins)
     measured, fitted = fft.irfft(in_band, spectra.samples) * scales[:, None]
     return FoundModes(modes, poles, band, measured, fitted, active_share(rows[: len(outputs)]))
 
@@ -166,7 +166,7 @@ def _same(mode: FoundMode, other: FoundMode) -> bool:
     """Whether they are alike in shape, and the data do not part their frequencies."""
     half_width = max(mode.damping_ratio, other.damping_ratio) * mode.frequency
     reach = half_width + 2 * np.hypot(mode.frequency_std, other.frequency_std)
-    return mode.likeness(other) > 0.7 and bool(abs(mode.frequency - other.frequency) < reach)
+    return mode.mac(other) > 0.7 and bool(abs(mode.frequency - other.frequency) < reach)
 
 
 def _poles_and_shapes(modes: list[FoundMode], scales: Floats) -> tuple[Complexes, Complexes]:
@@ -181,20 +181,20 @@ def _decays(mode: FoundMode, duration: float) -> bool:
     return fades_within_record and mode.damping_ratio > min(LEAST_DAMPING, 3 * mode.damping_ratio_std)
 
 
-def _confirmed(candidates: list[FoundMode], spectra: evidence.Spectra, scales: Floats) -> list[FoundMode]:
+def _confirmed(candidates: list[FoundMode], spectra: resonance.Spectra, scales: Floats) -> list[FoundMode]:
     """With inputs, a mode must answer to them or stand well out of the spectrum. Without, it must be a peak."""
     poles, shapes = _poles_and_shapes(candidates, scales)
     duration = spectra.samples / spectra.rate
     modes = []
     for at, (mode, shape) in enumerate(zip(candidates, shapes.T, strict=True)):
-        prominence = evidence.prominence(spectra, mode.pole, shape)
+        prominence = resonance.prominence(spectra, mode.pole, shape)
         if spectra.inputs.size:
-            driven = evidence.driven(spectra, poles, at, shape)
+            driven = resonance.driven(spectra, poles, at, shape)
             listed = driven > DRIVEN[0] or prominence > PROMINENT[1]
             clear = driven > DRIVEN[1]
         else:
             listed = prominence > PROMINENT[0]
             clear = prominence > PROMINENT[1] and _decays(mode, duration)
         if listed:
-            modes.append(replace(mode, share=evidence.share(spectra, mode.pole, shape), clear=clear))
+            modes.append(replace(mode, share=resonance.share(spectra, mode.pole, shape), clear=clear))
     return modes

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kalmotion.core.arrays import Complexes, Floats, Indices
-from kalmotion.identification.modes.stabilisation import Diagram, assurance
+from kalmotion.identification.modes.stabilisation import Diagram, modal_assurance
 from kalmotion.identification.modes.subspace import Subspace
 from kalmotion.identification.modes.uncertainty import scores, standard_deviation
 
@@ -37,9 +37,9 @@ class FoundMode:
         """Modal phase collinearity: 1 where all points move in phase or against it, as under classical damping."""
         return float(np.abs(np.sum(self.complex_shape**2)) ** 2 / np.sum(np.abs(self.complex_shape) ** 2) ** 2)
 
-    def likeness(self, other: "FoundMode") -> float:
+    def mac(self, other: "FoundMode") -> float:
         """Return the modal assurance criterion (MAC) of the two shapes, from 0 to 1."""
-        return assurance(self.complex_shape[:, None], other.complex_shape[:, None]).item()
+        return modal_assurance(self.complex_shape[:, None], other.complex_shape[:, None]).item()
 
 
 def mode_of(subspace: Subspace, found: Diagram, members: Indices, rate: float, to_outputs: Floats) -> FoundMode:

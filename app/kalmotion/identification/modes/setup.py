@@ -11,15 +11,15 @@ from kalmotion.io.intake import Intake
 from kalmotion.options import AnyCase
 
 
-class Reading(NamedChannel):
+class ModesChannel(NamedChannel):
     quantity: Annotated[Literal["displacement", "velocity", "acceleration", "strain", "force"], AnyCase] | None = None
     """By default it follows from the unit, and is acceleration if there is none."""
 
 
 class ModesSetup(Value):
-    inputs: tuple[str | Reading, ...] = Field((), max_length=12)
+    inputs: tuple[str | ModesChannel, ...] = Field((), max_length=12)
     """What drives the structure, such as the base. Without any, the excitation is unknown."""
-    outputs: tuple[str | Reading, ...] = Field(min_length=1, max_length=200)
+    outputs: tuple[str | ModesChannel, ...] = Field(min_length=1, max_length=200)
     band: tuple[NotNegative, Positive] | None = None
     """The lowest and the highest frequency to search, in Hz."""
 
@@ -27,7 +27,7 @@ class ModesSetup(Value):
     def _consistent(self) -> Self:
         if self.band and self.band[0] >= self.band[1]:
             raise ValueError("band runs from the lower frequency to the higher")
-        names = [_reading(each).channel for each in (*self.outputs, *self.inputs)]
+        names = [_channel(each).channel for each in (*self.outputs, *self.inputs)]
         if repeated := next((name for name in names if names.count(name) > 1), None):
             raise ValueError(f"{shorten(repeated)!r} is named twice, and a channel is one input or one output")
         return self
@@ -36,11 +36,11 @@ class ModesSetup(Value):
         """Return the channels to read: the outputs, and then the inputs."""
         wanted = []
         for group, channels in (("outputs", self.outputs), ("inputs", self.inputs)):
-            for at, each in enumerate(map(_reading, channels)):
+            for at, each in enumerate(map(_channel, channels)):
                 base = BASES[each.quantity] if each.quantity else stated_base(intake, each.channel, each.units)
                 wanted.append(Wanted(f"{group}[{at}]", each.channel, base, each.units))
         return wanted
 
 
-def _reading(given: str | Reading) -> Reading:
-    return Reading(channel=given) if isinstance(given, str) else given
+def _channel(given: str | ModesChannel) -> ModesChannel:
+    return ModesChannel(channel=given) if isinstance(given, str) else given

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kalmotion.core.arrays import Complexes, Floats, Indices, Mask
-from kalmotion.identification.modes.subspace import Realisation, Subspace
+from kalmotion.identification.modes.subspace import ModalRealisation, Subspace
 
 LEAST_ORDERS = 24
 MOST_ORDERS = 70
@@ -22,7 +22,7 @@ ABOVE_CHANCE = 1.3  # Wachter's edge is a limit for long records, which short on
 class Diagram:
     """One entry for each damped pole of each order."""
 
-    realisations: dict[int, Realisation]
+    realisations: dict[int, ModalRealisation]
     supported: int  # how many canonical correlations exceed chance
     orders: Indices
     places: Indices  # in its realisation
@@ -39,7 +39,7 @@ class Diagram:
         return -self.poles.real / np.abs(self.poles)
 
 
-def assurance(first: Complexes, second: Complexes) -> Floats:
+def modal_assurance(first: Complexes, second: Complexes) -> Floats:
     """Return the modal assurance criterion (MAC) of every column of `first` with every column of `second`."""
     norms = np.outer(np.sum(np.abs(first) ** 2, axis=0), np.sum(np.abs(second) ** 2, axis=0))
     criterion: Floats = np.abs(first.conj().T @ second) ** 2 / norms
@@ -74,7 +74,7 @@ def clusters(found: Diagram) -> list[Indices]:
     """Return each mode's entries, at most one an order, its representative first. The densest cluster comes first."""
     reach = np.abs(found.poles) * (SAME_POLE + SAME_POLE_PER_DAMPING * found.damping_ratios)
     distance = np.abs(found.poles[:, None] - found.poles) / reach[:, None]
-    near = (distance < 1) & (assurance(found.shapes, found.shapes) > SAME_SHAPE)
+    near = (distance < 1) & (modal_assurance(found.shapes, found.shapes) > SAME_SHAPE)
     closeness = np.where(near, 1 - distance**2, 0)
     free = found.significant.copy()
     groups = []

@@ -20,7 +20,7 @@ NOISE_FLOOR = 1e-8  # of each channel's variance, so that an empty stop band is 
 
 
 @dataclass(frozen=True)
-class Realisation:
+class ModalRealisation:
     """The poles of one order."""
 
     poles: Complexes  # discrete
@@ -72,12 +72,12 @@ class Subspace:
         future = self.future.size / samples
         return float((np.sqrt(past * (1 - future)) + np.sqrt(future * (1 - past))) ** 2)
 
-    def realisation(self, order: int) -> Realisation:
+    def realisation(self, order: int) -> ModalRealisation:
         """Return the discrete poles and the shapes of the model of this order."""
         poles, right = np.linalg.eig(self.transition[:order, :order])
         weights = np.abs(right) ** 2  # each column sums to 1
         shapes = self.observation[:, :order] @ right
-        return Realisation(poles + 0j, right + 0j, shapes + 0j, self.correlations[:order] ** 2 @ weights)
+        return ModalRealisation(poles + 0j, right + 0j, shapes + 0j, self.correlations[:order] ** 2 @ weights)
 
 
 def active_share(rows: Floats) -> float:

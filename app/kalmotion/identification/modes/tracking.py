@@ -9,14 +9,14 @@ from kalmotion.core.arrays import Floats
 from kalmotion.identification.modes.mode import FoundMode
 
 WIDEST_STEP = np.log(1.3)  # in frequency, from one level of shaking to the next
-LEAST_LIKENESS = 0.8  # by the modal assurance criterion
+LEAST_MAC = 0.8  # by the modal assurance criterion
 LEAST_FOR_A_TREND = 3
 NO_MATCH = 1e3
 
 Track = dict[int, int]  # for each earthquake that shows the mode, its place among that earthquake's modes
 
 
-def follow(earthquakes: Sequence[Sequence[FoundMode]], shaking: Floats) -> list[Track]:
+def track_modes(earthquakes: Sequence[Sequence[FoundMode]], shaking: Floats) -> list[Track]:
     """Return a track for each clear mode that two earthquakes or more share, lowest first.
 
     The earthquakes are taken from the weakest up, so that a mode which softens moves in small steps.
@@ -43,8 +43,8 @@ def follow(earthquakes: Sequence[Sequence[FoundMode]], shaking: Floats) -> list[
 
 def _cost(mode: FoundMode, last: FoundMode) -> float:
     step = abs(np.log(mode.frequency / last.frequency))
-    likeness = mode.likeness(last)
-    return float(step + 1 - likeness) if step < WIDEST_STEP and likeness > LEAST_LIKENESS else NO_MATCH
+    mac = mode.mac(last)
+    return float(step + 1 - mac) if step < WIDEST_STEP and mac > LEAST_MAC else NO_MATCH
 
 
 def trend(shaking: Floats, values: Floats, stds: Floats) -> tuple[float, float] | None:

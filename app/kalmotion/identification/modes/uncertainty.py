@@ -14,13 +14,13 @@ import numpy as np
 from scipy import fft, ndimage
 
 from kalmotion.core.arrays import Complexes, Floats
-from kalmotion.identification.modes.subspace import Realisation, Subspace
+from kalmotion.identification.modes.subspace import ModalRealisation, Subspace
 
 PIECE = 4096  # positions of the window
 ENOUGH_PIECES = 6  # of a steady record give its variance; the estimates themselves use all of it
 
 
-def scores(subspace: Subspace, realisation: Realisation, which: int) -> Complexes:
+def scores(subspace: Subspace, realisation: ModalRealisation, which: int) -> Complexes:
     """Return the scores: a row for the discrete pole and for each output of its shape, and a column for each bin."""
     order = realisation.poles.size
     pole = realisation.poles[which]

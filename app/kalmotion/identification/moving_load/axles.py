@@ -20,7 +20,7 @@ from kalmotion.identification.setups import Unknown
 GRID = 0.25  # m between candidates
 CLOSEST = 0.9  # m: about a lorry's tyre across, so no two axles are closer
 LIGHTEST = 0.05  # of the heaviest axle
-PRICE = 0.2  # an axle must lower the log of the squared residuals by this; tuned on simulated and four real lorries
+PENALTY = 0.2  # an axle must lower the log of the squared residuals by this; tuned on simulated and four real lorries
 EXACT = 1e-5  # of the readings' power: a smaller residual buys no further axle
 SPEED_STEP = 1.04
 SEARCHED = 1.6  # a speed is looked for within this factor of its start
@@ -33,7 +33,7 @@ Lines = Callable[[Floats], Floats]  # positions in m, to each sensor's reading p
 
 
 @dataclass(frozen=True)
-class Axles:
+class FoundAxles:
     speed: float
     arrivals: Floats  # s: when each passes position 0
     weights: Floats
@@ -48,7 +48,7 @@ def trial_speeds(given: float | Unknown) -> Floats:
     return np.geomspace(low, high, round(np.log(high / low) / np.log(SPEED_STEP)) + 1)
 
 
-class Record:
+class CrossingReadings:
     """The readings, each sensor counting alike, and what axles at given times make of them."""
 
     def __init__(self, lines: Lines, time: Floats, readings: Floats) -> None:
@@ -56,12 +56,12 @@ class Record:
         self._scale = readings.std(axis=1, keepdims=True) * np.sqrt(readings.size)
         self.target = ((readings - readings.mean(axis=1, keepdims=True)) / self._scale).ravel()
 
-    def thinned(self, speed: float) -> "Record":
+    def thinned(self, speed: float) -> "CrossingReadings":
         """Return the readings, smoothed and decimated to about two samples for each candidate at `speed` (m/s)."""
         every = max(1, int(GRID / 2 / speed / (self.time[1] - self.time[0])))
         every = min(every, max(1, self.time.size // 32))
         smooth = ndimage.uniform_filter1d(self.readings, every | 1, axis=1, mode="nearest")
-        return Record(self.lines, self.time[::every], smooth[:, ::every])
+        return CrossingReadings(self.lines, self.time[::every], smooth[:, ::every])
 
     def design(self, speed: float, arrivals: Floats) -> Floats:
         """Return the design matrix: a column of scaled readings for 1 N at each arrival (s)."""
@@ -76,10 +76,12 @@ class Record:
         weights = optimize.nnls(design / size, self.target, maxiter=30 * arrivals.size)[0] / size
         return weights, self.target - design @ weights
 
-    def weighed(self, speed: float, arrivals: Floats) -> Axles:
+    def weighed(self, speed: float, arrivals: Floats) -> FoundAxles:
         """Return the axles with their best weights (N), and a cost that penalises each axle."""
         weights, residuals = self.solve(speed, arrivals)
-        return Axles(speed, arrivals, weights, float(np.log(residuals @ residuals + EXACT) + PRICE * arrivals.size))
+        return FoundAxles(
+            speed, arrivals, weights, float(np.log(residuals @ residuals + EXACT) + PENALTY * arrivals.size)
+        )
 
     def active(self) -> tuple[float, float]:
         """Return the times (s) at which the first sensor first and last stands out."""
@@ -88,7 +90,7 @@ class Record:
         return float(times[0]), float(times[-1])
 
 
-def find(record: Record, speed: float | Unknown, peak: float) -> Axles:
+def find(record: CrossingReadings, speed: float | Unknown, peak: float) -> FoundAxles:
     """Return the axles that fit best. `peak` is the position (m) at which an axle moves the first sensor most."""
     candidates = [found for trial in trial_speeds(speed).tolist() if (found := _lumps(record, trial, peak))]
     free = isinstance(speed, Unknown)
@@ -104,7 +106,7 @@ def find(record: Record, speed: float | Unknown, peak: float) -> Axles:
     return min(pruned, key=lambda each: record.weighed(each.speed, each.arrivals).cost)
 
 
-def _lumps(whole: Record, speed: float, peak: float) -> Axles | None:
+def _lumps(whole: CrossingReadings, speed: float, peak: float) -> FoundAxles | None:
     begin, end = whole.active()
     grid = np.arange(speed * begin - peak - 2 * CLOSEST, speed * end - peak + 2 * CLOSEST, GRID) / speed
     if grid.size > MOST_CANDIDATES:
@@ -122,7 +124,7 @@ def _lumps(whole: Record, speed: float, peak: float) -> Axles | None:
     return whole.weighed(speed, np.sort([at for at, _ in lumps])) if 0 < len(lumps) <= MOST_AXLES else None
 
 
-def _refined(record: Record, speed: float, arrivals: Floats, *, free: bool) -> Axles:
+def _refined(record: CrossingReadings, speed: float, arrivals: Floats, *, free: bool) -> FoundAxles:
     """Variable projection: the weights follow from the speed and the arrivals."""
 
     def unpack(moves: Floats) -> tuple[float, Floats]:
@@ -136,7 +138,7 @@ def _refined(record: Record, speed: float, arrivals: Floats, *, free: bool) -> A
     return record.weighed(found_speed, np.sort(found_arrivals))
 
 
-def _pruned(record: Record, found: Axles, *, free: bool) -> Axles:
+def _pruned(record: CrossingReadings, found: FoundAxles, *, free: bool) -> FoundAxles:
     """Merge the closest two, or drop the lightest, for as long as that pays or they cannot be axles."""
     found = _refined(record, found.speed, found.arrivals, free=free)
     while found.arrivals.size > 1:

@@ -9,9 +9,9 @@ from kalmotion.core import progress
 from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import Flag
 from kalmotion.identification.moving_load import roughness
+from kalmotion.identification.moving_load.initial_values import TRIED_DAMPING, active, default_values, with_found_axles
 from kalmotion.identification.moving_load.physics import MASS, SPRING, Detail, Span
 from kalmotion.identification.moving_load.setup import MovingLoadSetup
-from kalmotion.identification.moving_load.starts import TRIED_DAMPING, active, guesses, with_found_axles
 from kalmotion.identification.moving_load.vehicle import ENTRY, SPEED, Numbers
 from kalmotion.identification.outcome import Estimate, Outcome
 from kalmotion.identification.setups import Parameters, Path, Unknown, invalid
@@ -27,7 +27,7 @@ MOST_ROUNDS = 3
 LEAST_GAIN = 0.02  # in the log misfit, for another round
 
 
-def fit(setup: MovingLoadSetup, signals: Signals) -> tuple[Span, Outcome, roughness.Profile | None]:
+def fit(setup: MovingLoadSetup, signals: Signals) -> tuple[Span, Outcome, roughness.RoughnessProfile | None]:
     """Return the span's model, its fit, and the deck's roughness if the setup asks for it."""
     span = Span(setup, signals)
     if isinstance(setup.load.axles, Unknown):
@@ -75,7 +75,7 @@ class _Search:
         self.span = span
         self.free = parameters.free_paths
         given = dict(zip(parameters.paths, parameters.given, strict=True))
-        guessed = guesses(span)
+        guessed = default_values(span)
         self._unstarted = {path for path in self.free if given[path] == Unknown()}
         self.numbers = parameters.named(parameters.start(np.array([guessed[path] for path in given])).values)
         self._first = dict(self.numbers)

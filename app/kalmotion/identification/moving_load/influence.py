@@ -59,7 +59,7 @@ def _peak(line: InfluenceLine, ordinates: Floats) -> float:
 def weigh(setup: MovingLoadSetup, line: InfluenceLine, signals: Signals) -> tuple[MovingLoadSetup, Outcome]:
     """Return the setup, with the axles that were found if it listed none, and its fit."""
     ordinates = np.array([(line.ordinates or {})[sensor.channel] for sensor in setup.sensors])
-    record = axles.Record(_spline(line, ordinates), signals.time, signals.rows)
+    record = axles.CrossingReadings(_spline(line, ordinates), signals.time, signals.rows)
     finding = isinstance(setup.load.axles, Unknown)
     if finding:
         found = axles.find(record, setup.load.speed, _peak(line, ordinates))
@@ -80,7 +80,7 @@ def weigh(setup: MovingLoadSetup, line: InfluenceLine, signals: Signals) -> tupl
     return setup, _fit(parameters, numbers, simulate, signals.rows)
 
 
-def _placed(setup: MovingLoadSetup, record: axles.Record, distances: Floats, peak: float) -> axles.Axles:
+def _placed(setup: MovingLoadSetup, record: axles.CrossingReadings, distances: Floats, peak: float) -> axles.FoundAxles:
     """The best of a grid of speeds and entries, about the one that centres the vehicle on the response."""
     entry = setup.load.entry_time
     middle = sum(record.active()) / 2

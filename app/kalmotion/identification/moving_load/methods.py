@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import Flag
 from kalmotion.identification.moving_load import fitting, influence, weights
-from kalmotion.identification.moving_load.roughness import Profile
+from kalmotion.identification.moving_load.roughness import RoughnessProfile
 from kalmotion.identification.moving_load.setup import InfluenceLine, MovingLoadSetup
 from kalmotion.identification.moving_load.vehicle import Vehicle
 from kalmotion.identification.outcome import Estimate, Outcome
@@ -22,7 +22,7 @@ class Crossing:
     verdicts: list[Verdict]
     modes: list[tuple[float, float]] = field(default_factory=list)  # circular frequency and damping ratio
     weight_over_mass: Estimate | None = None
-    profile: Profile | None = None
+    profile: RoughnessProfile | None = None
     measured_line: InfluenceLine | None = None
     flags: list[Flag] = field(default_factory=list)
 

@@ -19,7 +19,7 @@ RISE = 1e-3  # m: the unit of the unknowns
 
 
 @dataclass(frozen=True)
-class Profile:
+class RoughnessProfile:
     position: Floats
     height: Floats  # downward, from the level of the approach
     std: Floats
@@ -55,7 +55,9 @@ class _RoughProblem(HistoryProblem):
         yield ResidualBlock(-picked @ unknowns, picked, separable=False)
 
 
-def fit(span: Span, parameters: Parameters, detail: Detail, level: float | None) -> tuple[Solution, Floats, Profile]:
+def fit(
+    span: Span, parameters: Parameters, detail: Detail, level: float | None
+) -> tuple[Solution, Floats, RoughnessProfile]:
     """Return the solution, the fitted readings and the deck's profile (m). Without `level`, that is estimated too."""
     own = parameters.start()
     length = span.beam.length
@@ -75,7 +77,9 @@ def fit(span: Span, parameters: Parameters, detail: Detail, level: float | None)
     at_knots = (to_profile[:-1] + to_profile[1:]) / 2
     variance = np.sum((at_knots @ solution.covariance[count:, count:]) * at_knots, axis=1)
     level = problem.variance * RISE**2 * knots / length
-    profile = Profile(np.linspace(0, length, knots + 1), at_knots @ solution.values[count:], np.sqrt(variance), level)
+    profile = RoughnessProfile(
+        np.linspace(0, length, knots + 1), at_knots @ solution.values[count:], np.sqrt(variance), level
+    )
     return (
         replace(solution, history=[each[:count] for each in solution.history]),
         problem.fitted(solution.values),

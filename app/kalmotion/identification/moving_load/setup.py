@@ -29,15 +29,15 @@ Finite = Annotated[float, Field(ge=-LARGEST, le=LARGEST, allow_inf_nan=False)]
 Share = Annotated[float, Field(ge=0, le=0.4, strict=True)]
 
 
-class Mode(Value):
+class BeamMode(Value):
     circular_frequency: Parameter
     damping_ratio: ParameterOrZero
 
 
-class Beam(Value):
+class BridgeBeam(Value):
     length: Positive
     mass_per_length: Parameter
-    modes: Annotated[tuple[Mode, ...], Field(min_length=1, max_length=MOST_MODES)] | None = None
+    modes: Annotated[tuple[BeamMode, ...], Field(min_length=1, max_length=MOST_MODES)] | None = None
     bending_stiffness: Parameter | None = None
     """EI in N m², with `damping`, in place of `modes`."""
     damping: ParameterOrZero | None = None
@@ -87,7 +87,7 @@ Axles = Annotated[
 ]
 
 
-class Load(Value):
+class MovingLoad(Value):
     kind: Annotated[Literal["point", "sprung"], AnyCase] = "point"
     weight: Parameter | None = None
     """N; or give `axles`."""
@@ -110,7 +110,7 @@ class Roughness(Value):
     """m: the profile's variance grows by this much in a metre. Estimated if not given."""
 
 
-class Sensor(NamedChannel):
+class BridgeSensor(NamedChannel):
     position: Positive | None = None
     quantity: OnBeam
     axle: Annotated[int, Field(ge=0, strict=True)] | None = None
@@ -118,9 +118,9 @@ class Sensor(NamedChannel):
 
 
 class MovingLoadSetup(Value):
-    beam: Beam | None = None
-    load: Load
-    sensors: Annotated[tuple[Sensor, ...], Field(min_length=1, max_length=100)]
+    beam: BridgeBeam | None = None
+    load: MovingLoad
+    sensors: Annotated[tuple[BridgeSensor, ...], Field(min_length=1, max_length=100)]
     roughness: Roughness | None = None
     """Also estimate the deck's profile, from a sprung load."""
     influence_line: InfluenceLine | None = None
@@ -163,7 +163,7 @@ class MovingLoadSetup(Value):
                 )
         return faults
 
-    def _beam_faults(self, beam: Beam) -> dict[str, bool]:
+    def _beam_faults(self, beam: BridgeBeam) -> dict[str, bool]:
         direct = beam.bending_stiffness is not None and beam.damping is not None
         strains = [sensor.quantity == "strain" for sensor in self.sensors]
         faults = {

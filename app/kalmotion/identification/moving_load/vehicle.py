@@ -3,7 +3,7 @@
 import numpy as np
 
 from kalmotion.core.arrays import Floats
-from kalmotion.identification.moving_load.setup import Axle, Load, MovingLoadSetup
+from kalmotion.identification.moving_load.setup import Axle, MovingLoad, MovingLoadSetup
 from kalmotion.identification.setups import Path, Unknown, start_of
 
 ENTRY: Path = ("load", "entry_time")
@@ -14,7 +14,7 @@ Numbers = dict[Path, float]
 
 
 class Vehicle:
-    def __init__(self, load: Load) -> None:
+    def __init__(self, load: MovingLoad) -> None:
         axles = load.listed_axles
         self.weights: list[Path] = [("load", "axles", at, "weight") for at in range(len(axles))] or [("load", "weight")]
         self.distances: list[Path] = [("load", "axles", at, "distance") for at in range(len(axles))]

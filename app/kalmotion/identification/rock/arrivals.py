@@ -6,13 +6,13 @@ from scipy import ndimage, optimize, spatial
 from kalmotion.core.arrays import Floats
 from kalmotion.identification.rock.blast import at_rest, white_noise
 from kalmotion.identification.rock.body import Body
-from kalmotion.identification.rock.model import Model
+from kalmotion.identification.rock.model import ForwardModel
 
 RAY_POINTS = 100
 PICKED_WITHIN = 0.1  # of the load's period
 
 
-def first_arrivals(model: Model) -> Floats:
+def first_arrivals(model: ForwardModel) -> Floats:
     """Return the time (s) at which waves first reach each sensor. The components at one place share the earliest."""
     blast, probes = model.blast, model.probes
     width = max(0.4 / (blast.typical * blast.time[1]), 0.5)  # in samples
@@ -24,8 +24,8 @@ def first_arrivals(model: Model) -> Floats:
     return np.asarray(np.maximum(blast.time[-1] - probes.largest_nearby(blast.time[-1] - arrivals), blast.onset))
 
 
-def suggested(model: Model, unknowns: Floats, slowness: Floats) -> Floats:
-    """Return the unknowns, with the moduli moved until P waves, now of `slowness` (s/m), on straight rays are on time."""
+def suggested(model: ForwardModel, unknowns: Floats, slowness: Floats) -> Floats:
+    """Return the unknowns, with moduli that bring P waves on straight rays on time. `slowness` (s/m) is theirs now."""
     body = model.assembly.body
     blast = model.blast
     layers = [at for at in model.parameters.free if at < slowness.size]

@@ -38,7 +38,7 @@ class Surface:
         return np.asarray(close & (looking * self.normals[:, 0] > 1 - FLAT))
 
     def conditions(self, points: Floats, geometry: Geometry) -> dict[str, Mask]:
-        """Return each boundary condition's facets. What lies within the convex hull, as a tunnel's wall does, is free."""
+        """Return each boundary condition's facets. Those inside the convex hull, such as a tunnel's wall, are free."""
         corners = points[spatial.ConvexHull(points).vertices]
         reach = np.array([np.max(corners @ normal) for normal in self.normals])
         outside = reach - np.vecdot(self.normals, self.centres) < 0.25 * np.sqrt(self.areas)

@@ -26,7 +26,7 @@ PAIRS = list(product(range(3), repeat=2))
 PATCH_POINTS = 200_000
 
 
-class Piece(NamedTuple):
+class LayerMatrix(NamedTuple):
     role: int
     moduli: tuple[float, float]  # its powers of the constrained modulus λ + 2μ, and of the shear modulus μ
     longer: int  # its power of the stretch
@@ -69,7 +69,7 @@ class Assembly:
             elements = (body.layers == at) & (stretches == stretched)
             meshed = np.diff(body.interfaces)[at] if body.interfaces is not None else 1.0
             sums: dict[tuple[int, float, int, RatioFactor | None], Matrix] = {}
-            for role, moduli, longer, matrix in self._pieces(layer, elements) if elements.any() else ():
+            for role, moduli, longer, matrix in self._layer_matrices(layer, elements) if elements.any() else ():
                 factor = None
                 scaled = matrix
                 if isinstance(layer.poisson_ratio, float):
@@ -83,17 +83,19 @@ class Assembly:
                 kept.eliminate_zeros()
                 yield Term(role, kept, self._powers({modulus: stiffer, thickness: longer}), factor)
 
-    def _pieces(self, layer: Layer, elements: Mask) -> Iterator[Piece]:
+    def _layer_matrices(self, layer: Layer, elements: Mask) -> Iterator[LayerMatrix]:
         body = self.body
         unit = np.eye(3)
         basis = Basis(body.mesh, self.element, elements=np.flatnonzero(elements))
-        yield Piece(MASS, (0, 0), 1, _spread(_product.assemble(basis), layer.density * unit))
+        yield LayerMatrix(MASS, (0, 0), 1, _spread(_product.assemble(basis), layer.density * unit))
         for a, b in PAIRS:
             gradients = _gradients.assemble(basis, a=a, b=b)
             longer = 1 - (a == 0) - (b == 0)
             dilation = np.outer(unit[a], unit[b])
-            yield Piece(STIFFNESS, (1, 0), longer, _spread(gradients, dilation))
-            yield Piece(STIFFNESS, (0, 1), longer, _spread(gradients, dilation.T + unit * unit[a, b] - 2 * dilation))
+            yield LayerMatrix(STIFFNESS, (1, 0), longer, _spread(gradients, dilation))
+            yield LayerMatrix(
+                STIFFNESS, (0, 1), longer, _spread(gradients, dilation.T + unit * unit[a, b] - 2 * dilation)
+            )
 
         # Lysmer and Kuhlemeyer's dashpots: the P impedance along the normal, and the S impedance across it.
         surface = body.surface
@@ -105,8 +107,8 @@ class Assembly:
                 facets = FacetBasis(body.mesh, self.element, facets=surface.facets[part])
                 normal = sum(_spread(_normals.assemble(facets, a=a, b=b), np.outer(unit[a], unit[b])) for a, b in PAIRS)
                 across = _spread(_product.assemble(facets), unit) - normal
-                yield Piece(DAMPING, (0.5, 0), longer, root_density * normal)
-                yield Piece(DAMPING, (0, 0.5), longer, root_density * across)
+                yield LayerMatrix(DAMPING, (0.5, 0), longer, root_density * normal)
+                yield LayerMatrix(DAMPING, (0, 0.5), longer, root_density * across)
 
     def _held(self) -> Mask:
         surface = self.body.surface

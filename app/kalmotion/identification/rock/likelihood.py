@@ -6,7 +6,7 @@ import numpy as np
 
 from kalmotion.core import progress
 from kalmotion.core.arrays import Floats
-from kalmotion.identification.rock.model import FINE, Model
+from kalmotion.identification.rock.model import FINE, ForwardModel
 from kalmotion.numerics.estimation.gauss_newton import IDENTIFIABLE, Solution, Start, estimate
 from kalmotion.numerics.estimation.histories import HistoryProblem
 
@@ -14,8 +14,8 @@ FAR = 2.0  # in the logarithm
 LEAST_NOISE = 3e-3  # of the readings: the faint precursors in a mesh must not pass for a view of deep layers
 
 
-class Likelihood(HistoryProblem):
-    def __init__(self, model: Model, start: Start, correction: Floats | float = 0.0) -> None:
+class WaveformLikelihood(HistoryProblem):
+    def __init__(self, model: ForwardModel, start: Start, correction: Floats | float = 0.0) -> None:
         self._model = model
         self._start = start
         self._correction = correction

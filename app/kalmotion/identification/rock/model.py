@@ -20,13 +20,13 @@ from kalmotion.identification.setups import Parameters
 # Time steps, in radians of the load's typical frequency.
 FINE = 0.1
 SEARCHING = 0.25
-SKETCHING = 0.4
-SKETCH_LONGER = 1.15  # long steps delay short waves
+SNAPSHOTS = 0.4
+SNAPSHOTS_LONGER = 1.15  # long steps delay short waves
 SHAPE_TOLERANCE, JACOBIAN_TOLERANCE = 3e-4, 5e-3  # of the largest response
 MOST_SHAPES = 600
 
 
-class Model:
+class ForwardModel:
     def __init__(self, body: Body, setup: RockSetup, parameters: Parameters, blast: Blast) -> None:
         self.assembly = Assembly(body, setup, parameters)
         self.parameters = parameters
@@ -46,7 +46,7 @@ class Model:
         with_jacobian: bool = False,
         watch: Callable[[Floats], None] | None = None,
     ) -> Floats:
-        """Return the full mesh's readings and then their Jacobian: (rows, sensors, samples). `watch` sees all motion."""
+        """Return the full mesh's readings, then their Jacobian: (rows, sensors, samples). `watch` sees all motion."""
         time, pressure = self.blast.steps(phase, self.blast.time[-1])
         chunks = self._march(self._whole, unknowns, time, pressure, with_jacobian=with_jacobian)
         return self._read(_reported(chunks, time.size, watch), unknowns, time, self.blast.time, None)
@@ -69,13 +69,13 @@ class Model:
             )
             yield self._read(chunks, unknowns, time, self.blast.time, self._shapes)[0]
 
-    def learn(self, unknowns: Floats) -> None:
+    def enrich(self, unknowns: Floats) -> None:
         """Add the shapes of the response and its Jacobian, which makes the reduced model right here to first order."""
         if self._shapes.shape[1] > MOST_SHAPES:
             self._shapes = self._shapes[:, :0]
         blast = self.blast
         largest = 0.0
-        time, pressure = blast.steps(SKETCHING, blast.begin + SKETCH_LONGER * (blast.time[-1] - blast.begin))
+        time, pressure = blast.steps(SNAPSHOTS, blast.begin + SNAPSHOTS_LONGER * (blast.time[-1] - blast.begin))
         for chunk in _reported(self._march(self._whole, unknowns, time, pressure, with_jacobian=True), time.size):
             motion = np.concatenate([chunk[MASS], chunk[0, :, -1:] * blast.typical**2], axis=1)
             largest = max(largest, float(np.linalg.norm(motion[..., 0], axis=0).max()))

@@ -12,8 +12,8 @@ import numpy as np
 from kalmotion.core import progress
 from kalmotion.core.arrays import Floats, Mask
 from kalmotion.core.errors import Flag
-from kalmotion.identification.rock.likelihood import Likelihood
-from kalmotion.identification.rock.model import FINE, Model
+from kalmotion.identification.rock.likelihood import WaveformLikelihood
+from kalmotion.identification.rock.model import FINE, ForwardModel
 from kalmotion.identification.verdict import Verdict
 
 # By the order of the elements.
@@ -24,10 +24,10 @@ CORNER = 0.7  # an impulse, filtered at this share of a frequency, reaches no hi
 SOURCE = 0.8  # times size over the load's width: a modulus's error if linear, or else its share of linear's
 
 
-class Resolution:
+class MeshResolution:
     """`counted` marks the layers whose speeds are known."""
 
-    def __init__(self, model: Model, points: Floats, shear_speeds: Floats, counted: Mask) -> None:
+    def __init__(self, model: ForwardModel, points: Floats, shear_speeds: Floats, counted: Mask) -> None:
         body = model.assembly.body
         blast = model.blast
         self._model = model
@@ -73,12 +73,12 @@ class Resolution:
         reason = "The mesh is too coarse for this load. Each standard deviation allows for the error to expect."
         return [Verdict("approximate", reason)] if self.flags else []
 
-    def errors(self, problem: Likelihood, unknowns: Floats) -> list[Floats]:
+    def errors(self, problem: WaveformLikelihood, unknowns: Floats) -> list[Floats]:
         """Return the errors in the unknowns that the mesh may cause, at the load and by dispersion."""
         model = self._model
         source = np.full(unknowns.size, SOURCE * min(self._at_load / self._width, 1))
         if self._order == 2 and source.any():
-            linear = Model(replace(model.assembly.body, order=1), model.setup, model.parameters, model.blast)
+            linear = ForwardModel(replace(model.assembly.body, order=1), model.setup, model.parameters, model.blast)
             with progress.listening(None):
                 difference = linear.whole(unknowns, FINE)[0] - problem.response(unknowns)
             shift = np.abs(problem.shift(unknowns, difference[:, :: model.blast.every]))

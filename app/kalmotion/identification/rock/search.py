@@ -9,7 +9,7 @@ from kalmotion.core import progress
 from kalmotion.core.arrays import Floats
 from kalmotion.identification.rock.arrivals import first_arrivals
 from kalmotion.identification.rock.blast import at_rest
-from kalmotion.identification.rock.model import SEARCHING, Model
+from kalmotion.identification.rock.model import SEARCHING, ForwardModel
 from kalmotion.numerics.estimation.gauss_newton import ResidualBlock, Start, estimate
 
 GROWTH = 2.0
@@ -17,10 +17,10 @@ PASSES = 4
 READING_STD = 0.1  # of a sensor's rms in each cycle: so little is trusted that unseen layers stay where they are
 
 
-class Stage:
+class SearchStage:
     """A Problem of the readings within `span` of each sensor's first arrival, below `corner` Hz."""
 
-    def __init__(self, model: Model, span: float = np.inf, corner: float | None = None) -> None:
+    def __init__(self, model: ForwardModel, span: float = np.inf, corner: float | None = None) -> None:
         blast = model.blast
         self._model = model
         self._sections = corner and signal.butter(2, corner, fs=1 / blast.time[1], output="sos")
@@ -55,7 +55,6 @@ class Stage:
 
     def whiteness(self, unknowns: Floats) -> None:
         """Return None, since a stage's residuals are not tested."""
-        return None
 
     def blocks(self, unknowns: Floats, *, with_jacobian: bool) -> Iterator[ResidualBlock]:
         """Yield the weighted residuals as one block."""
@@ -79,7 +78,7 @@ class Stage:
             return estimate(self, Start(anchor, np.ones(anchor.size), np.ones(anchor.size)), PASSES, unknowns).values
 
 
-def approach(model: Model, unknowns: Floats) -> list[Floats]:
+def approach(model: ForwardModel, unknowns: Floats) -> list[Floats]:
     """Return the unknowns after each stage of a multiscale search."""
     blast = model.blast
     arrivals = first_arrivals(model)
@@ -88,12 +87,12 @@ def approach(model: Model, unknowns: Floats) -> list[Floats]:
     corner = 1 / (2 * max(arrivals.max() - blast.onset, period / 2))
     span = period / 2
     while corner * period < 1:
-        stages.append(Stage(model, 0.5 / corner, corner))
+        stages.append(SearchStage(model, 0.5 / corner, corner))
         corner *= 2
     while arrivals.min() + span < blast.time[-1]:
-        stages.append(Stage(model, span))
+        stages.append(SearchStage(model, span))
         span *= GROWTH
     found = [unknowns]
-    for stage in (*stages, Stage(model)):
+    for stage in (*stages, SearchStage(model)):
         found.append(stage.fit(found[-1], unknowns))
     return found[1:]

@@ -6,7 +6,7 @@ import numpy as np
 
 from kalmotion.core.arrays import Floats, Indices
 from kalmotion.identification.rock.elasticity import Assembly
-from kalmotion.identification.rock.setup import Sensor
+from kalmotion.identification.rock.setup import RockSensor
 from kalmotion.identification.setups import DERIVATIVES, invalid
 
 OUTSIDE = 0.05  # of an element: a sensor on a curved wall may miss its facets by this much
@@ -14,7 +14,7 @@ NEAREST = 200
 
 
 class Probes:
-    def __init__(self, assembly: Assembly, sensors: Sequence[Sensor]) -> None:
+    def __init__(self, assembly: Assembly, sensors: Sequence[RockSensor]) -> None:
         self._assembly = assembly
         self._body = assembly.body
         self.positions = np.array([sensor.position for sensor in sensors])

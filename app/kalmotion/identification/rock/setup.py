@@ -24,7 +24,7 @@ from kalmotion.options import AnyCase
 Boundary = Annotated[Literal["free", "fixed", "roller", "absorbing"], AnyCase]
 Coordinate = Annotated[float, Field(ge=-LARGEST, le=LARGEST, strict=True, allow_inf_nan=False)]
 Vector = tuple[Coordinate, Coordinate, Coordinate]
-Group = Annotated[str, Field(coerce_numbers_to_str=True)]
+GroupName = Annotated[str, Field(coerce_numbers_to_str=True)]
 
 AMPLITUDE: Path = ("load", "amplitude")
 RAYLEIGH: tuple[Path, Path] = ("rayleigh", "mass"), ("rayleigh", "stiffness")
@@ -60,7 +60,7 @@ class Block(Geometry):
 
 class MeshFile(Geometry):
     file: str
-    face: Group | None = None
+    face: GroupName | None = None
     """A group of triangles; by default, the surface at x = 0 that looks toward -x."""
     boundaries: dict[str, Boundary] = Field(default_factory=dict)
     """By group of triangles. These override `sides` and the ends."""
@@ -76,14 +76,14 @@ def _possible_ratio(given: float | Unknown) -> float | Unknown:
 class Layer(Value):
     thickness: Parameter | None = None
     """In a block."""
-    group: Group | None = None
+    group: GroupName | None = None
     """In a mesh: the name or number of its group of tetrahedra."""
     density: Positive
     poisson_ratio: Annotated[SignedParameter, AfterValidator(_possible_ratio)]
     young_modulus: Parameter
 
 
-class Load(NamedChannel):
+class BlastLoad(NamedChannel):
     amplitude: Parameter = 1.0
     """The factor on the channel that gives the pressure."""
     patch: Rectangle | None = None
@@ -96,7 +96,7 @@ class Rayleigh(Value):
     """s."""
 
 
-class Sensor(NamedChannel):
+class RockSensor(NamedChannel):
     position: Vector
     direction: Vector
     quantity: Motion = "acceleration"
@@ -104,8 +104,8 @@ class Sensor(NamedChannel):
 
 class RockSetup(Value):
     layers: Annotated[tuple[Layer, ...], Field(min_length=1, max_length=20)]
-    load: Load
-    sensors: Annotated[tuple[Sensor, ...], Field(min_length=1, max_length=100)]
+    load: BlastLoad
+    sensors: Annotated[tuple[RockSensor, ...], Field(min_length=1, max_length=100)]
     block: Block | None = None
     mesh: Annotated[MeshFile | None, BeforeValidator(lambda v: {"file": v} if isinstance(v, str) else v)] = None
     """In place of `block`: the name of an uploaded mesh, alone or as `file`."""

@@ -9,10 +9,10 @@ from kalmotion.core.arrays import Floats
 from kalmotion.identification.building import coda, fitting
 from kalmotion.identification.building.changes import find_changes
 from kalmotion.identification.building.drift import Drift, storey_drifts
+from kalmotion.identification.building.identified import IdentifiedBuilding
 from kalmotion.identification.building.setup import BuildingSetup
-from kalmotion.identification.building.shaking import Shaking
-from kalmotion.identification.building.spans import Readings, spans_of
-from kalmotion.identification.building.windows import follow
+from kalmotion.identification.building.storey_groups import FloorReadings, storey_groups
+from kalmotion.identification.building.windows import fit_windows
 from kalmotion.identification.outcome import Estimate
 from kalmotion.measures.intensity import peak
 from kalmotion.results.identification import BuildingResult, BuildingSeries, FloorMotion, Mode, WindowFit
@@ -27,17 +27,19 @@ def identify_building(setup: BuildingSetup, request: Request) -> BuildingResult:
     with progress.part(0, 0.3 if setup.window else 0.9):
         found = (coda if request.options.method == "coda" else fitting).identify(setup, signals)
     with progress.part(0.3 if setup.window else 0.9, 0.9):
-        followed = follow(found.building, setup.window, signals, found.outcome.solution.values) if setup.window else []
-    readings = Readings.of(setup, found.signals, found.masses)
-    spans = spans_of(readings)
+        fitted_windows = (
+            fit_windows(found.building, setup.window, signals, found.outcome.solution.values) if setup.window else []
+        )
+    readings = FloorReadings.of(setup, found.signals, found.masses)
+    groups = storey_groups(readings)
     with progress.part(0.9, 1):
-        drifts = storey_drifts(readings, spans, found.displacement, _drift_errors(found))
-    changes, alarms = find_changes(spans, signals.time, storeys, followed) if setup.window else (None, [])
+        drifts = storey_drifts(readings, groups, found.displacement, _drift_errors(found))
+    changes, alarms = find_changes(groups, signals.time, storeys, fitted_windows) if setup.window else (None, [])
     name = "force" if setup.force else "ground_acceleration"
     excitation = {name: found.excitation, f"{name}_std": found.excitation_std}
     windows = [
         WindowFit(begin=w.begin, end=w.end, converged=w.converged, stiffness=[*map(w.stiffness.get, range(storeys))])
-        for w in followed
+        for w in fitted_windows
     ]
     common = request.common(found.setup, signals, found.outcome, [*found.flags, *alarms], found.verdicts)
     if found.setup.by_modes and not setup.by_modes:
@@ -54,7 +56,7 @@ def identify_building(setup: BuildingSetup, request: Request) -> BuildingResult:
     )
 
 
-def _modes(found: Shaking) -> list[Mode]:
+def _modes(found: IdentifiedBuilding) -> list[Mode]:
     modes = found.building.modes(found.outcome.solution.values)
     return [
         Mode(frequency=frequency, frequency_std=stds[0], damping_ratio=ratio, damping_ratio_std=stds[1], shape=shape)
@@ -62,7 +64,7 @@ def _modes(found: Shaking) -> list[Mode]:
     ]
 
 
-def _fill_dashpots(model: dict[str, Any], found: Shaking) -> None:
+def _fill_dashpots(model: dict[str, Any], found: IdentifiedBuilding) -> None:
     """The user asked for dashpots and got modal damping. c = 2 ζ k / ω gives a shear building's first mode the same."""
     unknowns = found.outcome.solution.values
     frequency, damping_ratio, _ = found.building.modes(unknowns)
@@ -71,7 +73,7 @@ def _fill_dashpots(model: dict[str, Any], found: Shaking) -> None:
         storey["damping"] = Estimate(value=dashpot, std=dashpot, identifiable=False).model_dump()
 
 
-def _drift_errors(found: Shaking) -> Floats:
+def _drift_errors(found: IdentifiedBuilding) -> Floats:
     """Relative, of the drifts that the model gives: its misfit, and the uncertainty of each storey's stiffness."""
     variance = np.full(len(found.displacement), found.outcome.misfit)
     for path, each in found.outcome.estimates.items():
@@ -80,7 +82,7 @@ def _drift_errors(found: Shaking) -> Floats:
     return np.asarray(np.sqrt(variance))
 
 
-def _floors(found: Shaking, drifts: list[Drift], *, with_series: bool) -> list[FloorMotion]:
+def _floors(found: IdentifiedBuilding, drifts: list[Drift], *, with_series: bool) -> list[FloorMotion]:
     displacements = np.cumsum([drift.series for drift in drifts], axis=0)
     return [
         FloorMotion(

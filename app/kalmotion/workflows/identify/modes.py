@@ -10,8 +10,8 @@ from scipy import signal
 from kalmotion.core.errors import Flag, InputError
 from kalmotion.identification.modes import tracking
 from kalmotion.identification.modes.finding import FoundModes, find_modes
-from kalmotion.identification.modes.judging import verdict_on
 from kalmotion.identification.modes.setup import ModesSetup
+from kalmotion.identification.modes.validation import verdict_on
 from kalmotion.identification.signals import Signals, Wanted
 from kalmotion.identification.verdict import Verdict, worst
 from kalmotion.results import modes as results
@@ -22,7 +22,7 @@ SPECTRUM_BINS = 1000  # about as many as a plot has pixels
 
 
 @dataclass(frozen=True)
-class Recording:
+class ModalAnalysis:
     signals: Signals
     found: FoundModes
     verdict: Verdict
@@ -55,7 +55,7 @@ def identify_modes(setup: ModesSetup, request: Request) -> results.ModesResult:
     )
 
 
-def _recordings(setup: ModesSetup, occasions: Sequence[Signals]) -> tuple[list[Recording], list[Flag]]:
+def _recordings(setup: ModesSetup, occasions: Sequence[Signals]) -> tuple[list[ModalAnalysis], list[Flag]]:
     """One that cannot be used is flagged and left out, so that it does not cost the user the others."""
     recordings, flags, errors = [], [], []
     for signals in occasions:
@@ -67,7 +67,7 @@ def _recordings(setup: ModesSetup, occasions: Sequence[Signals]) -> tuple[list[R
             flags.append(Flag(code="recording_left_out", message=f"{_name(signals)}: {error.detail}"))
             continue
         verdict = worst([verdict_on(found, bool(setup.inputs)), *verdicts_on_readings(signals)])
-        recordings.append(Recording(signals, found, verdict))
+        recordings.append(ModalAnalysis(signals, found, verdict))
         flags += signals.flags
     if not recordings:
         raise errors[0]
@@ -79,8 +79,8 @@ def _name(signals: Signals) -> str:
 
 
 def _across(
-    recordings: Sequence[Recording], wanted: Sequence[Wanted], outputs: int
-) -> tuple[Recording, dict[str, Any]]:
+    recordings: Sequence[ModalAnalysis], wanted: Sequence[Wanted], outputs: int
+) -> tuple[ModalAnalysis, dict[str, Any]]:
     """The recording to show, and the fields that compare them all."""
     gauges = range(outputs, len(wanted)) or range(outputs)
     unit = wanted[gauges[0]].base
@@ -100,7 +100,7 @@ def _across(
         for each, peak in zip(recordings, shaking, strict=True)
     ]
     followed = [each.found.modes if use else [] for each, use in zip(recordings, usable, strict=True)]
-    tracks = [_track(track, earthquakes) for track in tracking.follow(followed, shaking)]
+    tracks = [_track(track, earthquakes) for track in tracking.track_modes(followed, shaking)]
     shown = max(range(len(recordings)), key=lambda at: (usable[at], shaking[at]))
     return recordings[shown], {"earthquakes": earthquakes, "shown": shown, "shaking_unit": unit, "tracks": tracks}
 
@@ -132,7 +132,7 @@ def _modes(found: FoundModes) -> list[results.MeasuredMode]:
     return [results.MeasuredMode(**{name: getattr(mode, name) for name in fields}) for mode in found.modes]
 
 
-def _series(recording: Recording, outputs: Sequence[Wanted]) -> FitSeries:
+def _series(recording: ModalAnalysis, outputs: Sequence[Wanted]) -> FitSeries:
     names = [each.channel for each in outputs]
     return FitSeries(
         time=recording.signals.time,
@@ -152,7 +152,7 @@ def _stabilisation(found: FoundModes) -> results.Stabilisation:
     )
 
 
-def _spectrum(recording: Recording, outputs: int) -> results.PowerSpectrum:
+def _spectrum(recording: ModalAnalysis, outputs: int) -> results.PowerSpectrum:
     """Welch's estimate, to draw behind the poles."""
     rows = recording.signals.rows[:outputs]
     rate = recording.signals.rate

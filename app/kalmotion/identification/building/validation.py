@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from kalmotion.core.arrays import Floats
-from kalmotion.identification.building.physics import Building, Modes
+from kalmotion.identification.building.physics import Building, NormalModes
 from kalmotion.identification.modes.mode import FoundMode
 from kalmotion.identification.outcome import Outcome
 from kalmotion.identification.verdict import Verdict
@@ -32,7 +32,7 @@ def mode_stds(building: Building, solution: Solution) -> Floats:
     return np.sqrt(np.abs(variance))
 
 
-def mode_errors(modes: Modes, measured: list[FoundMode], misfit: float) -> Floats:
+def mode_errors(modes: NormalModes, measured: list[FoundMode], misfit: float) -> Floats:
     """Return how far a model that misses something may be off in frequency (Hz) and damping ratio: (2, modes).
 
     Where a mode was measured it is the distance to that, with that one's std. The others are no better than the worst.
@@ -62,7 +62,7 @@ def widened(building: Building, solution: Solution, errors: Floats, misfit: floa
     return replace(solution, covariance=solution.covariance + np.diag(error**2), identifiable=identifiable)
 
 
-def contradictions(modes: Modes, measured: list[FoundMode]) -> list[Verdict]:
+def contradictions(modes: NormalModes, measured: list[FoundMode]) -> list[Verdict]:
     """Return "unreliable" if the model lacks a strong measured mode, or its first is off the measured one."""
 
     def apart(seen: FoundMode, frequency: float) -> float:

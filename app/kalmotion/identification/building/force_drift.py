@@ -29,7 +29,7 @@ LOWEST_IN_VELOCITY = 0.1  # times the dominant frequency
 
 
 @dataclass(frozen=True)
-class Law:
+class ForceDriftLaw:
     """The fit for one storey, or for all the storeys between two sensors."""
 
     cycle: int  # samples in the dominant period
@@ -98,7 +98,7 @@ def dominant_frequency(relative: Floats, rate: float) -> float:
     return float(frequency[1:][np.argmax(above_noise * power / frequency[1:] ** 2)])
 
 
-def fit_law(inertia: Inertia, shear: Floats, relative: Floats) -> Law | None:
+def fit_law(inertia: Inertia, shear: Floats, relative: Floats) -> ForceDriftLaw | None:
     """Return the law of a storey, or None if the shaking is too brief to show one.
 
     relative: the acceleration across the storey, m/s².
@@ -148,7 +148,7 @@ def fit_law(inertia: Inertia, shear: Floats, relative: Floats) -> Law | None:
     if linear[shaken].std() < np.std(coefficients[-3] * design[-3][shaken]):  # the drift is lost in the gains' error
         return None
     largest = np.abs(linear[shaken]).max()
-    return Law(
+    return ForceDriftLaw(
         cycle=block // BLOCK_CYCLES,
         change_at=change_at,
         step=float(coefficients[-1] / flexibility),

@@ -23,7 +23,7 @@ CLEAR_OF_NODE = 0.2  # of a shape's peak
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Observations:
     building: Building
     signals: Signals
     band: tuple[float, float]
@@ -61,7 +61,7 @@ class Evidence:
             shape = mode.complex_shape / (2j * np.pi * mode.frequency) ** self.building.orders[~on_input]
             measured = replace(mode, complex_shape=shape, share=share)
             # A softening building shows one mode at several frequencies.
-            if kept and mode.frequency < (1 + SPLIT) * kept[-1].frequency and measured.likeness(kept[-1]) > 0.8:
+            if kept and mode.frequency < (1 + SPLIT) * kept[-1].frequency and measured.mac(kept[-1]) > 0.8:
                 kept[-1] = max(kept[-1], measured, key=lambda each: each.share)
             else:
                 kept.append(measured)

@@ -10,10 +10,10 @@ import numpy as np
 from kalmotion.core import progress
 from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import Flag
-from kalmotion.identification.rock.likelihood import Likelihood
-from kalmotion.identification.rock.model import Model
+from kalmotion.identification.rock.likelihood import WaveformLikelihood
+from kalmotion.identification.rock.model import ForwardModel
 from kalmotion.identification.rock.poisson import SPREAD, RockParameters, ratio_gradient
-from kalmotion.identification.rock.rounds import CLOSE, distance
+from kalmotion.identification.rock.reduced_order import CLOSE, distance
 from kalmotion.identification.setups import Unknown, path_name
 from kalmotion.identification.verdict import Verdict
 from kalmotion.numerics.estimation.gauss_newton import Solution, Start
@@ -23,22 +23,22 @@ CONTRADICTED = 3.0  # standard deviations
 LEAST_CHANGE = 0.03  # in a ratio: less than this can be the mesh's own error
 NOTICEABLE = 0.02  # in a modulus
 PASSES = 8
-MOST_ROUNDS = 3
+MOST_ENRICHMENTS = 3
 
 
 @dataclass(frozen=True)
-class Allowance:
+class PoissonSensitivity:
     errors: list[Floats] = field(default_factory=list)  # of the unknowns, each for Solution.with_error
     verdicts: list[Verdict] = field(default_factory=list)
     flags: list[Flag] = field(default_factory=list)
 
 
-def allow_for(model: Model, problem: Likelihood, start: Start, solution: Solution) -> Allowance:
+def assess(model: ForwardModel, problem: WaveformLikelihood, start: Start, solution: Solution) -> PoissonSensitivity:
     """Return the errors that the stated Poisson's ratios may cause, with a flag if the readings contradict them."""
     setup = model.setup
     own = model.parameters.free_paths
     if len(setup.unknown_ratios) == len(setup.layers) or not own:
-        return Allowance()
+        return PoissonSensitivity()
     parameters, freed = _refit(model, problem, start, solution)
     shared = [parameters.free_paths.index(path) for path in own]
     variance = np.diag(freed.covariance)
@@ -61,15 +61,17 @@ def allow_for(model: Model, problem: Likelihood, start: Start, solution: Solutio
             f"{largest:.0%}. Each standard deviation allows for that. Give the ratio as {{}} to have it found."
         )
         flag = Flag(code="stated_value_contradicted", message=reason)
-        return Allowance([shift, spread], [Verdict("approximate", reason)], [flag])
+        return PoissonSensitivity([shift, spread], [Verdict("approximate", reason)], [flag])
     reason = (
         f"The moduli rest on the stated Poisson's ratios, which the readings do not confirm closely. "
         f"That adds up to {largest:.0%} to a standard deviation."
     )
-    return Allowance([shift, spread], [Verdict("approximate", reason)] if largest > NOTICEABLE else [])
+    return PoissonSensitivity([shift, spread], [Verdict("approximate", reason)] if largest > NOTICEABLE else [])
 
 
-def _refit(model: Model, problem: Likelihood, start: Start, solution: Solution) -> tuple[RockParameters, Solution]:
+def _refit(
+    model: ForwardModel, problem: WaveformLikelihood, start: Start, solution: Solution
+) -> tuple[RockParameters, Solution]:
     layers = tuple(
         layer.model_copy(update={"poisson_ratio": Unknown(start=layer.poisson_ratio)})
         if isinstance(layer.poisson_ratio, float)
@@ -87,17 +89,17 @@ def _refit(model: Model, problem: Likelihood, start: Start, solution: Solution) 
     centre[shared], spread[shared], resume[shared] = start.values, start.spread, solution.values
     prior = Start(centre, spread, np.ones(centre.size))
 
-    freed = Model(model.assembly.body, setup, parameters, model.blast)
+    freed = ForwardModel(model.assembly.body, setup, parameters, model.blast)
     as_stated = problem.response(solution.values)
     unknowns = resume
-    for turn in range(MOST_ROUNDS):
+    for turn in range(MOST_ENRICHMENTS):
         with progress.part(1 - 0.4**turn, 1 - 0.4 ** (turn + 1)):
-            freed.learn(unknowns)
+            freed.enrich(unknowns)
         # The two models are made to agree at the stated ratios, so that only the ratios can move the fit.
-        refit = Likelihood(freed, prior, as_stated - Likelihood(freed, prior).response(resume))
-        learnt = refit.response(unknowns)
+        refit = WaveformLikelihood(freed, prior, as_stated - WaveformLikelihood(freed, prior).response(resume))
+        at_enrichment = refit.response(unknowns)
         found = refit.solve(unknowns, PASSES)
         unknowns = found.values
-        if distance(refit.response(unknowns), learnt) < CLOSE:
+        if distance(refit.response(unknowns), at_enrichment) < CLOSE:
             break
     return parameters, found

@@ -1,4 +1,4 @@
-"""The spans of storeys between neighbouring accelerometers, each with the law that its drift follows."""
+"""The groups of storeys between neighbouring accelerometers, each with the law that its drift follows."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -9,15 +9,15 @@ from typing import Self
 import numpy as np
 
 from kalmotion.core.arrays import Floats
+from kalmotion.identification.building.force_drift import ForceDriftLaw, Inertia, dominant_frequency, fit_law
 from kalmotion.identification.building.setup import BuildingSetup
-from kalmotion.identification.building.storey_law import Inertia, Law, dominant_frequency, fit_law
 from kalmotion.identification.signals import Signals
 
 WALL_LIKE = 1.5  # the top storey's drift over the lowest's
 
 
 @dataclass(frozen=True)
-class Readings:
+class FloorReadings:
     """By floor, in SI, with each sensor's scale applied."""
 
     rate: float
@@ -49,14 +49,14 @@ class Readings:
 
 
 @dataclass(frozen=True)
-class StoreySpan:
+class StoreyGroup:
     storeys: range  # from 0
-    law: Law
-    usual_misfit: float  # of the other spans, since yielding spoils its own
+    law: ForceDriftLaw
+    usual_misfit: float  # of the other groups, since yielding spoils its own
     rotates: bool  # the building bends as a wall does
 
 
-def spans_of(readings: Readings) -> list[StoreySpan]:
+def storey_groups(readings: FloorReadings) -> list[StoreyGroup]:
     """Return the groups of storeys whose force-drift law could be fitted, from the ground up."""
     absolute = readings.absolute
     if len(absolute) < 2:
@@ -84,7 +84,7 @@ def spans_of(readings: Readings) -> list[StoreySpan]:
         if law := fit_law(inertia, shear[lower:upper].mean(axis=0), relative[at]):
             laws[range(lower, upper)] = law
     return [
-        StoreySpan(
+        StoreyGroup(
             storeys,
             law,
             float(np.median([each.misfit for each in laws.values() if each is not law] or law.misfit)),

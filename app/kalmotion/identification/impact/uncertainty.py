@@ -22,14 +22,14 @@ from kalmotion.numerics.estimation.deconvolution import deconvolve
 from kalmotion.numerics.estimation.gauss_newton import Solution
 
 CONTRADICTED = 3.5  # standard deviations between a stated number and its estimate
-WORTH_A_FIT = 4.0  # in log likelihood, gained on the sketch
+WORTH_A_FIT = 4.0  # in log likelihood, gained on the coarse problem
 # Each of these is an L2 norm over that of the force.
 NOTICEABLE = 0.03
 WIDE = 0.12
 USELESS = 0.3
 
 
-class BlowOutcome(Outcome):
+class ImpactOutcome(Outcome):
     """The force is what is wanted, and its band allows for loose unknowns. So these alone do not make it unreliable."""
 
     @property
@@ -42,7 +42,7 @@ class BlowOutcome(Outcome):
 
 
 @dataclass
-class Band:
+class ForceBand:
     force: Floats
     std: Floats | None
     flags: list[Flag] = field(default_factory=list)
@@ -57,17 +57,17 @@ class Band:
         return [*self._verdicts, _graded(width, reason)] if width > WIDE else self._verdicts
 
     def allow_for_beam(
-        self, beam: StruckBeam, readings: Floats, solution: Solution, fit: search.Fit | None
+        self, beam: StruckBeam, readings: Floats, solution: Solution, fit: search.BeamFit | None
     ) -> Solution:
         """Return the solution, widened like the force's std for other beams that explain the readings."""
         if fit:
             self._widen(fit.force_variance)
-        if fit and fit.rival is not None:
+        if fit and fit.alternative is not None:
             with progress.listening(None):
-                other = deconvolve(beam.unit_responses(fit.rival, self.force.size), readings)
+                other = deconvolve(beam.unit_responses(fit.alternative, self.force.size), readings)
             self._widen((other.mean - self.force) ** 2)
-            solution = solution.with_error((fit.rival - solution.values) / 2)
-            position = beam.parameters.values(fit.rival)[-1]
+            solution = solution.with_error((fit.alternative - solution.values) / 2)
+            position = beam.parameters.values(fit.alternative)[-1]
             reason = f"A blow at {position:.3g} m explains the readings as well. Add a sensor, or state the position."
             self._verdicts.append(Verdict("approximate", reason))
         return self._allow_for_stated(beam, readings, solution) if solution.values.size < len(PATHS) else solution
@@ -87,13 +87,13 @@ class Band:
         """The stated numbers are set free. If they move, the force of that other beam is brought within the band."""
         freed = beam.set_free(solution.values)
         with progress.listening(None):
-            sketch = search.sketch(freed, readings)
-            sketched = sketch.solve(search.scan(sketch, along=False)[0], search.SKETCH_PASSES).values
-            if sketch.cost(freed.start.values) - sketch.cost(sketched) < WORTH_A_FIT:
+            coarse = search.coarse_problem(freed, readings)
+            rough = coarse.solve(search.scan(coarse, along=False)[0], search.COARSE_PASSES).values
+            if coarse.cost(freed.start.values) - coarse.cost(rough) < WORTH_A_FIT:
                 return solution
-        problem = search.whole(freed, readings, sketched)
+        problem = search.full_problem(freed, readings, rough)
         with progress.part(0, 0.8):
-            better = problem.solve(sketched)
+            better = problem.solve(rough)
         variance = problem.force_variance(better)
         estimates = estimates_of(freed.parameters, better)
         contradicted = [

@@ -12,7 +12,7 @@ from kalmotion.identification.verdict import Verdict
 
 
 @dataclass(frozen=True)
-class Shaking:
+class IdentifiedBuilding:
     outcome: Outcome
     excitation: Floats  # the ground's acceleration, or the force
     excitation_std: Floats | None

@@ -1,4 +1,4 @@
-"""Between sparse sensors, each storey is believed to be like its neighbours.
+"""Tied parameters: between sparse sensors, each storey is believed to be like its neighbours.
 
 The logarithm of a profile is a random walk up the building. Its independent terms are cosines (Karhunen-Loève), so
 the fit takes the first few as its unknowns, each with its prior, and the rest only widen each storey's std.
@@ -14,13 +14,13 @@ from kalmotion.identification.signals import Signals
 from kalmotion.numerics.estimation.gauss_newton import IDENTIFIABLE, Solution, Start
 from kalmotion.numerics.estimation.spectral import SpectralProblem
 
-FEWEST_FLOORS, WIDEST_GAP = 7, 2  # a lower building, or one with closer sensors, needs no ties
+FEWEST_FLOORS, WIDEST_GAP = 7, 2  # a lower building, or one with closer sensors, ties nothing
 STEP = 0.2  # std of the logarithm's change from one storey to the next
 TERMS = {"stiffness": 40, "damping": 12, "mass": 4}
 
 
 @dataclass(frozen=True)
-class Ties:
+class TiedParameters:
     """unknowns = centre + basis @ terms. To the estimator it is the structure, with the terms as its unknowns."""
 
     building: Building
@@ -28,16 +28,16 @@ class Ties:
     basis: Floats
     prior: Start
     left_out: Floats  # covariance of the unknowns, from the terms that are not fitted
-    tied: bool
+    sparse: bool
 
     @classmethod
-    def of(cls, building: Building, start: Start) -> "Ties":
+    def of(cls, building: Building, start: Start) -> "TiedParameters":
         """Return the unknowns about `start`, tied to their neighbours if the sensors are sparse and else each alone."""
         count = start.values.size
         sizes = np.where(building.parameters.logged, 1, np.abs(start.values))  # a scale moves in proportion to itself
         if not is_sparse(building):
             prior = replace(start, values=start.values / sizes)
-            return cls(building, np.zeros(count), np.diag(sizes), prior, np.zeros((count, count)), tied=False)
+            return cls(building, np.zeros(count), np.diag(sizes), prior, np.zeros((count, count)), sparse=False)
         alone = ~np.isin(building.kinds, list(TERMS))
         columns = [np.diag(sizes)[:, alone]]
         spreads = [start.spread[alone]]
@@ -51,7 +51,7 @@ class Ties:
                 left_out += cosines[:, kept:] * spread[kept:] ** 2 @ cosines[:, kept:].T
         spread = np.concatenate(spreads)
         prior = Start(np.zeros(spread.size), spread, np.ones(spread.size))
-        return cls(building, start.values, np.hstack(columns), prior, left_out, tied=True)
+        return cls(building, start.values, np.hstack(columns), prior, left_out, sparse=True)
 
     def unknowns(self, terms: Floats) -> Floats:
         """Return the building's own unknowns for these terms."""
@@ -60,7 +60,7 @@ class Ties:
     def responses(self, unknowns: Floats, s: Complexes) -> "TiedResponses":
         """Return the building's responses at `s` (rad/s), where `unknowns` are the terms."""
         untied = self.building.responses(self.unknowns(unknowns), s)
-        plain = not self.tied and self.building.parameters.logged.all()
+        plain = not self.sparse and self.building.parameters.logged.all()
         return TiedResponses(untied, None if plain else self.basis, untied.forced, untied.free)
 
     def problem(self, signals: Signals, band: tuple[float, float]) -> SpectralProblem:
@@ -77,7 +77,9 @@ class Ties:
             solution,
             values=self.unknowns(solution.values),
             covariance=covariance,
-            identifiable=np.diag(covariance) < (IDENTIFIABLE * sizes) ** 2 if self.tied else solution.identifiable[own],
+            identifiable=np.diag(covariance) < (IDENTIFIABLE * sizes) ** 2
+            if self.sparse
+            else solution.identifiable[own],
             history=[self.unknowns(terms) for terms in solution.history],
         )
 

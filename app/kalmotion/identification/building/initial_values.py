@@ -1,4 +1,4 @@
-"""Where a building's fit begins: at the user's numbers, at the measured modes, or at a peak of the spectra."""
+"""Initial values for a building: at the user's numbers, at the measured modes, or at a peak of the spectra."""
 
 from dataclasses import replace
 
@@ -6,10 +6,10 @@ import numpy as np
 from scipy import ndimage, optimize
 
 from kalmotion.core.arrays import Floats, Indices, Mask
-from kalmotion.identification.building.evidence import Evidence
 from kalmotion.identification.building.flexural import USUAL_HEIGHT
+from kalmotion.identification.building.observations import Observations
 from kalmotion.identification.building.physics import Building
-from kalmotion.identification.building.ties import Ties
+from kalmotion.identification.building.tied_parameters import TiedParameters
 from kalmotion.identification.setups import start_of
 from kalmotion.numerics.estimation.gauss_newton import Start
 from kalmotion.numerics.estimation.noise_spectra import best_excitation
@@ -25,7 +25,7 @@ SKIPPING = 0.5  # what it costs to pair across a mode that was not measured
 BLUR = 0.3  # damping ratio that is added, so that a sensor's sign shows though the first frequency is off
 
 
-def start_at(building: Building, evidence: Evidence, first_frequency: float | None) -> Start:
+def initial_values(building: Building, observed: Observations, first_frequency: float | None) -> Start:
     """Return initial values: the user's in proportion, with the first mode at this frequency (Hz) if one is given."""
     start = _plain(building)
     kinds = building.kinds
@@ -42,11 +42,11 @@ def start_at(building: Building, evidence: Evidence, first_frequency: float | No
     chosen = ours & (kinds == "damping")
     values[chosen] = dashpots[np.array(building.parameters.free, int)[chosen] % building.floors]
     if not building.shaken and np.sum(kinds == "mass") == building.floors and "stiffness" in kinds:
-        too_large = np.abs(_gains(building, evidence, values, building.on_input))[~building.on_input]
+        too_large = np.abs(_gains(building, observed, values, building.on_input))[~building.on_input]
         values[np.isin(kinds, ["stiffness", "damping", "mass", "rocking"])] += np.log(np.median(too_large))
     if (chosen := ours & (kinds == "sensors")).any():
         sought = [int(path[1]) for path, each in zip(building.parameters.free_paths, chosen, strict=True) if each]
-        values[chosen] = _gains(building, evidence, values, ~np.isin(np.arange(building.orders.size), sought))[sought]
+        values[chosen] = _gains(building, observed, values, ~np.isin(np.arange(building.orders.size), sought))[sought]
     return replace(start, values=values, spread=np.where(kinds == "modal_damping", RATIO_SPREAD, start.spread))
 
 
@@ -66,13 +66,13 @@ def _plain(building: Building) -> Start:
     return building.parameters.start(np.r_[of_storeys, rotation, ratios, np.ones(len(setup.sensors))])
 
 
-def _gains(building: Building, evidence: Evidence, unknowns: Floats, trusted: Mask) -> Floats:
+def _gains(building: Building, observed: Observations, unknowns: Floats, trusted: Mask) -> Floats:
     """Around the first mode: what the trusted sensors imply for each sensor, over what it reads, with its sign."""
     first = building.modes(unknowns).frequency[0]
-    bins = 1 + np.argsort(np.abs(np.log(evidence.frequency[1:] / first)))
-    bins = bins[: max(3, int(first / evidence.frequency[1]))]
-    readings = evidence.spectra[:, bins].T
-    s = 2j * np.pi * evidence.frequency[bins]
+    bins = 1 + np.argsort(np.abs(np.log(observed.frequency[1:] / first)))
+    bins = bins[: max(3, int(first / observed.frequency[1]))]
+    readings = observed.spectra[:, bins].T
+    s = 2j * np.pi * observed.frequency[bins]
     size = np.linalg.norm(readings, axis=0)[trusted]
     implied = []
     for shift in (0, 2 * np.pi * BLUR * first):
@@ -82,21 +82,21 @@ def _gains(building: Building, evidence: Evidence, unknowns: Floats, trusted: Ma
     return np.asarray(signs * np.linalg.norm(implied[0], axis=0) / np.linalg.norm(readings, axis=0))
 
 
-def matched(ties: Ties, evidence: Evidence) -> tuple[Floats, float]:
+def match_modes(tied: TiedParameters, observed: Observations) -> tuple[Floats, float]:
     """Return the terms whose modes are nearest the measured ones, and the mismatch that is left.
 
     The loss is robust, since a real record also shows torsion and the other direction.
     """
-    building = ties.building
-    measured = evidence.modes[:MATCHED_MODES]
+    building = tied.building
+    measured = observed.modes[:MATCHED_MODES]
     picks = building.picks[~building.on_input]
-    prior = ties.prior
+    prior = tied.prior
     frequency, damping = np.log([[mode.frequency, mode.damping_ratio] for mode in measured]).T
     raw = np.array([mode.complex_shape for mode in measured])
     raw = (raw * np.exp(-0.5j * np.angle(np.sum(raw**2, axis=1, keepdims=True)))).real
 
     def compared(terms: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        unknowns = ties.unknowns(terms)
+        unknowns = tied.unknowns(terms)
         modes = building.modes(unknowns)
         scale = building.numbers(unknowns).scale
         shapes = _unit(modes.shapes @ picks.T), _unit(raw * scale[~building.on_input[: scale.size]])
@@ -113,7 +113,7 @@ def matched(ties: Ties, evidence: Evidence) -> tuple[Floats, float]:
         )
         return np.concatenate(mismatches)
 
-    ranks = evidence.missed + np.arange(frequency.size)
+    ranks = observed.missed + np.arange(frequency.size)
     terms = prior.values
     bounds = (prior.values - 6, prior.values + 6)
     mismatch = 0.0
@@ -131,11 +131,11 @@ def _unit(rows: Floats) -> Floats:
     return np.asarray(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300))
 
 
-def peak_frequencies(evidence: Evidence) -> list[float]:
+def peak_frequencies(observed: Observations) -> list[float]:
     """Return where (Hz) the floors' velocity peaks, over any measured input's. Low, strong peaks come first."""
-    building, frequency, band = evidence.building, evidence.frequency, evidence.band
+    building, frequency, band = observed.building, observed.frequency, observed.band
     grid = np.geomspace(max(band[0], 4 * frequency[1]), band[1], TRIED_FREQUENCIES)
-    above = np.cumsum(np.abs(evidence.spectra[:, ::-1]) ** 2, axis=1)[:, ::-1]
+    above = np.cumsum(np.abs(observed.spectra[:, ::-1]) ** 2, axis=1)[:, ::-1]
     pooled = np.array([np.gradient(np.interp(grid, frequency, total), grid) for total in above])
     pooled = ndimage.gaussian_filter1d(np.abs(pooled), 3) + 1e-300
     on_floor = ~building.on_input

@@ -1,4 +1,4 @@
-"""Starts for what a beam's setup leaves as {}."""
+"""Initial values for what a beam's setup leaves as {}."""
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def _restraints(span: Span) -> Numbers:
     return {path: TRIED_RESTRAINT if value is None else value for path, value in stated.items()}
 
 
-def guesses(span: Span) -> Numbers:
+def default_values(span: Span) -> Numbers:
     """Return default values (SI): a span's first mode lies near 100 / L Hz, and the load crosses as sensors move."""
     beam = span.beam
     begin, end = active(span)
@@ -53,6 +53,6 @@ def with_found_axles(span: Span) -> MovingLoadSetup:
 
     along = np.linspace(0, span.beam.length, 1000)
     peak = float(along[np.argmax(np.abs(lines(along)[0]))])
-    record = axles.Record(lines, span.signals.time, span.readings[span.strains])
+    record = axles.CrossingReadings(lines, span.signals.time, span.readings[span.strains])
     found = axles.find(record, span.setup.load.speed, peak)
     return with_axles(span.setup, found.speed, found.arrivals, TYPICAL_WEIGHT * found.weights / found.weights.max())
