@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, signal
 
+from kalmotion.identification.building.changes import find_changes
+from kalmotion.identification.building.storey_groups import storey_groups
+
 RATE, FINE, SECONDS, HEIGHT = 50, 5, 32, 3.2
 HIGHEST = 2 * np.pi * 30  # rad/s: stiffer modes are lowered to it, to keep the step stable
 
@@ -107,3 +110,8 @@ def sensed(shaken, rng, noise, floors=None):
         for floor, row in enumerate(shaken.acceleration)
         if floors is None or floor in floors
     }
+
+
+def changes_in(readings):
+    samples = next(iter(readings.acceleration.values())).size
+    return find_changes(storey_groups(readings), np.arange(samples) / RATE, readings.mass.size)

@@ -112,6 +112,7 @@ def clamped(angle):
     return (np.cosh(angle) - np.cos(angle) - 0.98250221 * (np.sinh(angle) - np.sin(angle))) / np.sqrt(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "wavenumber", "ends"), [(np.sin, np.pi, {}), (clamped, 4.73004074, {"end_restraint": 1e9})]
 )
@@ -131,6 +132,7 @@ def test_the_vehicles_own_displacement_from_the_starts_of_the_papers_table_10(sh
     assert list(result.span_modes[0].model_dump().values()) == pytest.approx([OMEGA[0], BETA[0]], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_axles_are_found_and_weighed_on_a_continuous_beam():
     result = identify(passing(LORRY, 20), beam=light_beam(length=20, supports=[10], mode_count=2), load=FIND)
     assert found(result, "distance") == pytest.approx(LORRY[0], abs=0.05)
@@ -181,6 +183,7 @@ def test_any_vehicles_axles_are_found(axles, speed):
     assert result.gross_weight.value == pytest.approx(weights.sum(), rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_gross_weights_std_is_its_scatter_and_adds_what_the_line_states():
     load = {"axles": listed(TIPPER), "speed": 20, "entry_time": {}}
     draws = [
@@ -203,16 +206,6 @@ def test_a_calibration_that_the_record_does_not_cover_is_unreliable():
     result = identify(passing(TIPPER, 20), influence_line={"first": -20, "last": 21}, load=load)
     assert result.verdict == "unreliable"
     assert "longer" in result.verdict_reason
-
-
-def test_a_real_truck(shared):
-    folder = shared / "buildings/senlis-bwim"
-    known = json.loads((folder / "setup-calibration.json").read_text())
-    measured = identify(folder / "PL1.csv", **known | {"beam": None, "influence_line": {"first": -9, "last": 15}})
-    line = measured.influence_line.model_dump()
-    result = identify(folder / "PL4.csv", influence_line=line, load=FIND, sensors=known["sensors"])
-    static = json.loads((folder / "about.json").read_text())["published"]["static_kN"]["PL4"]
-    assert found(result, "weight") / 1e3 == pytest.approx(static, rel=0.12)
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ def identify(setup, columns, **options):
     return kalmotion.identify("building", setup, table(columns), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sensors", "tolerance"),
     [
@@ -53,6 +54,7 @@ def test_a_known_force_on_a_record_cut_from_the_middle():
     assert misfit(result.series.force[5:-5], force[::FINE][605:1795]) < 0.05
 
 
+@pytest.mark.slow
 def test_the_intervals_hold_the_truth():
     inside = []
     for seed in range(15):
@@ -122,12 +124,14 @@ def test_base_and_roof_alone_cannot_tell_two_buildings_with_the_same_modes_apart
     assert not flags(identify(*case(mass, response, accelerometers(0, 1), share=0.005)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0, 0.001, 0.003])
 def test_the_std_of_dashpots_spans_their_second_solution(share):
     result = identify(*case(THREE[0], RESPONSE, accelerometers(0, 3), share=share))
     assert np.all(np.abs(found(result, "damping") - THREE[2]) < 3 * found(result, "damping", "std"))
 
 
+@pytest.mark.slow
 def test_waveform_files_are_scaled_by_their_metadata_and_aligned_by_time():
     setup, _ = case(THREE[0], RESPONSE, accelerometers(0, 3))
     setup["sensors"] = [
@@ -160,18 +164,3 @@ def test_a_wrong_setup_is_refused_by_its_path(right, wrong, named):
     setup, columns = case(THREE[0], RESPONSE, accelerometers(0, 3))
     with pytest.raises(InputError, match=named):
         identify(json.dumps(setup).replace(right, wrong), columns)
-
-
-def test_a_toml_file_over_http_with_known_and_unknown_numbers(service):
-    _, columns = case(THREE[0], RESPONSE, accelerometers(0, 3))
-    toml = """storeys = [{mass = 1, stiffness = 3000, damping = 4}, {mass = 1, stiffness = {start = 900}, damping = 4},
-                         {mass = 1, stiffness = 1000, damping = 3}]
-              sensors = [{channel = "a0", floor = 0, quantity = "acceleration"},
-                         {channel = "a3", floor = 3.0, quantity = " Acceleration"}]"""
-    files = {"setup": ("setup.toml", toml.encode("utf-16")), "files": ("a.csv", table(columns))}
-    storeys = service.http.post("/v1/identifications/building", files=files).json()["model"]["storeys"]
-    assert storeys[0] == {"mass": 1, "stiffness": 3000, "damping": 4}
-    assert storeys[1]["stiffness"]["value"] == pytest.approx(2000, rel=0.002)
-    too_tall = json.dumps(case(np.ones(201), RESPONSE, accelerometers(0, 3))[0])
-    refused = service.http.post("/v1/identifications/building", files={"files": b"x"}, data={"setup": too_tall})
-    assert (refused.status_code, "MAX_STOREYS" in refused.text) == (413, True)

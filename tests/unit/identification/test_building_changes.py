@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import kalmotion
 from buildings import table
-from damaged_buildings import RATE, sensed, shake
+from damaged_buildings import RATE, changes_in, sensed, shake
 from kalmotion.exports.reports.identification import report
 from kalmotion.identification.building.changes import FittedWindow, find_changes
 from kalmotion.identification.building.drift import storey_drifts
@@ -24,11 +24,6 @@ def shaken(kind, **damage):
 
 def readings_of(building, floors=None):
     return FloorReadings(RATE, building.mass, sensed(building, np.random.default_rng(0), 0.01, floors), {}, {})
-
-
-def changes_in(readings):
-    samples = next(iter(readings.acceleration.values())).size
-    return find_changes(storey_groups(readings), np.arange(samples) / RATE, readings.mass.size)
 
 
 def peaks(rows):
@@ -117,10 +112,3 @@ def test_a_storey_that_yields_reaches_the_result_and_the_report_through_a_revers
     assert floor.residual_drift == pytest.approx(building.plastic, abs=3 * floor.residual_drift_std)
     page = report(result).content.decode()
     assert all(text in page for text in ("Storeys that softened or yielded", ">yielded<", "Residual drift, m"))
-
-
-@pytest.mark.parametrize("event", ["01", "06", "13", "17", "20"])
-def test_the_real_hotel_raises_no_alarm_in_small_earthquakes(shared, event):
-    path = shared / f"buildings/san-bernardino-hotel/event{event}.csv"
-    rows = np.loadtxt(path, delimiter=",", skiprows=1).T[1:]
-    assert changes_in(FloorReadings(RATE, np.array([1.5e6, 1.25e6]), dict(enumerate(rows)), {}, {})) == ([], [])

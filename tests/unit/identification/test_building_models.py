@@ -102,6 +102,7 @@ def test_a_model_that_contradicts_the_modes_is_unreliable():
     assert (result.verdict, "The records show a mode at" in result.verdict_reason) == ("unreliable", True)
 
 
+@pytest.mark.slow
 def test_a_ground_motion_from_a_wrong_model_is_unreliable():
     _, setup, columns = modal_case(FRAME, floors=range(1, 5))
     result = identify(setup, columns)
@@ -144,6 +145,7 @@ def test_a_sensors_sign_and_scale_are_found(floor, scale):
     assert [each.peak_drift for each in result.floors] == pytest.approx(drifts, rel=0.05)
 
 
+@pytest.mark.slow
 def test_forty_storeys_with_eight_sensors_converge():
     mass, springs = tower(40)
     frequencies, response = respond_by_modes(mass, chain(springs), 0.02, earthquake(30, 20))

@@ -27,6 +27,7 @@ def test_a_slender_beam_has_eulers_frequencies(supports, roots):
     assert modes.omega[:2] == pytest.approx((np.array(roots) / 2) ** 2 * 3500 * 0.005 / np.sqrt(12), rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "gauges", "more"),
     [
@@ -88,6 +89,7 @@ def inside(result, force):
     return np.mean((np.abs(result.series.force - force) < 1.96 * result.series.force_std)[force > 0])
 
 
+@pytest.mark.slow
 def test_the_moduli_the_damping_and_the_position_from_no_starts():
     force = blow("half sine", 250)
     setup, readings = impact_case(force, [("strain", 0.5), ("strain", 1.4)], struck=0.7, damping=0.02)
@@ -106,6 +108,7 @@ def test_the_moduli_the_damping_and_the_position_from_no_starts():
     assert result.verdict == "good"
 
 
+@pytest.mark.slow
 def test_a_wrong_modulus_is_named_and_the_band_holds():
     force = blow("half sine", 250)
     setup, readings = impact_case(force, [("strain", 0.6)])
@@ -117,6 +120,7 @@ def test_a_wrong_modulus_is_named_and_the_band_holds():
     assert float(result.verdict_reason.split("young_modulus near ")[1][:8]) == pytest.approx(2.94e10, rel=0.02)
 
 
+@pytest.mark.slow
 def test_one_gauge_at_midspan_cannot_tell_the_side():
     setup, readings = impact_case(blow("half sine", 200), [("strain", 1)], struck=0.6, damping=0.02)
     result = kalmotion.identify("impact", setup | {"force": {"position": {}}}, readings)
@@ -132,17 +136,6 @@ def test_the_unit_responses_of_another_structure_are_unreliable():
     result = kalmotion.identify("impact", setup, table(columns, 2e4))
     assert result.misfit < 0.01
     assert result.verdict == "unreliable"
-
-
-def test_a_real_hammer_hit(shared):
-    path = shared / "buildings/ladisk-hammer/data.csv"
-    setup = {"known_force": {"channel": "force1"}, "sensors": [{"channel": "a4", "known_response": "a1"}]}
-    result, measured = (
-        kalmotion.identify("impact", setup, path),
-        np.genfromtxt(path, delimiter=",", names=True)["force4"],
-    )
-    assert misfit(result.series.force, measured) < 0.08
-    assert abs(result.peak - measured.max()) < 2 * result.peak_std
 
 
 @pytest.mark.parametrize(

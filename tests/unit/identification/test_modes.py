@@ -126,6 +126,7 @@ def test_a_heading_s_unit_says_what_is_measured():
     assert result.series.units == {"f1": "m/s", "f3": "m/s2", "f5": "m/s2"}
 
 
+@pytest.mark.slow
 def test_the_example_s_modes_are_followed_as_they_soften(tmp_path):
     case = examples.build("modes")
     truth = np.loadtxt(io.BytesIO(case.truth.content), delimiter=",", skiprows=1).reshape(4, 5, 4)
@@ -177,10 +178,3 @@ def test_a_trend_is_numpy_s_weighted_line():
 def test_bad_input_is_named(change, samples, named):
     with pytest.raises(InputError, match=named):
         kalmotion.identify("modes", SETUP | change, table(shaken()[:, :samples]))
-
-
-def test_a_real_frame_in_ambient_vibration_has_the_modes_that_pyoma2_finds(shared):
-    folder = shared / "buildings/pyoma-skeleton-ambient"
-    result = kalmotion.identify("modes", {"outputs": ["top_x", "top_y"]}, folder / "data.csv")
-    theirs = [pole[0] for pole in json.loads((folder / "about.json").read_text())["peer"]["f_zeta_stablepoles"]]
-    assert frequencies(result.modes)[:5] == pytest.approx(theirs, rel=0.003)

@@ -33,6 +33,7 @@ def test_a_point_load_from_the_papers_starts(quantity, load):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0.01, 0.05])
 def test_a_sprung_vehicle_and_the_span_together(noise):
     result = identify(*crossing_case(SPRUNG, ["displacement", "acceleration"], noise, kind="sprung"))
@@ -57,6 +58,7 @@ def rough():
     return deck, cross(SPRING, deck)
 
 
+@pytest.mark.slow
 def test_a_rough_deck_is_estimated_with_a_band(rough):
     deck, response = rough
     setup, content = crossing_case(
@@ -79,6 +81,7 @@ def test_a_rough_deck_is_harmless_if_the_vehicle_is_measured_and_flagged_if_it_i
     )
 
 
+@pytest.mark.slow
 def test_axles_stiffness_and_entry_time_without_starts():
     omega = np.array([1, 4, 9]) * (np.pi / LENGTH) ** 2 * np.sqrt(82.712e9 / MASS)
     axles, time = ((0, 5e4), (9, 1.2e5)), np.arange(900) / 100

@@ -1,7 +1,3 @@
-import io
-import zipfile
-
-import meshio
 import numpy as np
 import pytest
 from scipy import linalg
@@ -11,7 +7,6 @@ from skfem.models.elasticity import lame_parameters, linear_elasticity
 import kalmotion
 from kalmotion import InputError
 from kalmotion.core import progress
-from kalmotion.examples.case import as_setup
 from kalmotion.examples.rock import forward_model
 from kalmotion.identification.rock.newmark import MASS, STIFFNESS
 from kalmotion.identification.rock.setup import RockSetup
@@ -112,6 +107,7 @@ def test_the_jacobian_is_the_finite_differences():
         assert max(map(error, gradient, difference)) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("places", "within"), [([0, 1, 2, 3], 0.01), ([2], 0.06)])
 def test_it_converges_from_five_times_too_stiff(places, within):
     setup, shares = bar_setup([FOUR[at] for at in places], start=7e10), []
@@ -129,6 +125,7 @@ def test_layers_that_the_waves_have_not_reached(noise):
     assert of_layers(result, field="identifiable").tolist() == [True, False, False, False]
 
 
+@pytest.mark.slow
 def test_amplitude_and_thickness_may_be_unknown():
     setup = bar_setup([5, 17], layers=2)
     setup["layers"][0]["thickness"], setup["load"]["amplitude"] = {"start": 10}, {}
@@ -138,12 +135,14 @@ def test_amplitude_and_thickness_may_be_unknown():
     assert result.series.pressure.max() == pytest.approx(1e5, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_noisy_gauge_with_an_offset():
     pressure = pulse(0.15, delay=0.03)
     gauge = pressure + 500 * (4 + np.random.default_rng(0).standard_normal(pressure.size))
     assert_found(identify(bar_setup(FOUR), readings(gauge, plane_waves(MODULI, TENS, pressure, FOUR) + 0.3)), 0.015)
 
 
+@pytest.mark.slow
 def test_a_coarse_mesh_is_flagged_and_both_remedies_work():
     pressure = pulse(0.18, 0.025)
     table = readings(pressure, plane_waves(MODULI[:2], [10, 10], pressure, [5, 15]), 0.02)
@@ -175,20 +174,6 @@ def test_a_coarse_mesh_is_flagged_and_both_remedies_work():
 def test_refusals(change, words):
     with pytest.raises(InputError, match=words):
         identify(bar_setup(FOUR) | change, readings(PRESSURE, WAVES))
-
-
-def test_vtk_over_http(service, tmp_path):
-    files = {"setup": ("setup.json", as_setup(bar_setup(FOUR)).content)}
-    answer = service.http.post(
-        "/v1/identifications/rock", files=files | {"files": readings(PRESSURE, WAVES)}, data={"format": "vtk"}
-    )
-    zipfile.ZipFile(io.BytesIO(answer.content)).extractall(tmp_path)
-    solid = meshio.read(tmp_path / "rock.vtu")
-    corners = solid.points[solid.cells[0].data]
-    expected = MODULI[(corners[..., 0].mean(axis=1) // 10).astype(int)]
-    assert solid.cell_data["young_modulus"][0] == pytest.approx(expected, rel=0.02)
-    assert np.linalg.det(corners[:, 1:] - corners[:, :1]).sum() / 6 == pytest.approx(40)
-    assert meshio.read(tmp_path / "sensors.vtu").points[:, 0].tolist() == FOUR
 
 
 def with_ratio(setup, ratio):
@@ -223,6 +208,7 @@ def test_the_ratio_is_found_where_the_modulus_is_known():
     assert_found(identify(known(setup, poisson_ratio={}), table), 0.01, [0.35], "poisson_ratio")
 
 
+@pytest.mark.slow
 def test_a_sensor_across_the_bar_contradicts_a_wrong_ratio_and_finds_the_right_one():
     setup = bar_setup([5], 1)
     setup["sensors"].append({"channel": "s1", "position": [5, 1, 0.5], "direction": [0, 1, 0]})
