@@ -141,6 +141,7 @@ def test_axles_are_found_and_weighed_on_a_continuous_beam():
     assert result.verdict == "good"
 
 
+@pytest.mark.slow
 def test_the_restraint_of_each_end_is_estimated():
     content = passing(TIPPER, 20, lambda load: 10 * restrained(load / 10, 0.4, 8, 2))
     load = {"axles": listed(TIPPER), "speed": {"start": 18}, "entry_time": {}}
@@ -172,6 +173,7 @@ def test_a_measured_line_is_the_exact_one_and_weighs_another_vehicle():
     assert "calibration" in result.verdict_reason
 
 
+@pytest.mark.slow
 @settings(max_examples=6, deadline=None, derandomize=True)
 @given(st.lists(st.tuples(st.floats(1.2, 4), st.floats(4e4, 1.2e5)), min_size=1, max_size=5), st.floats(12, 28))
 def test_any_vehicles_axles_are_found(axles, speed):

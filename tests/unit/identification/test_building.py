@@ -71,11 +71,13 @@ def test_what_one_sensor_cannot_tell_is_not_identifiable():
     assert "not_identifiable" in flags(result)
 
 
+@pytest.mark.slow
 def test_a_wrong_model_is_flagged():
     setup, columns = case(THREE[0], respond(*FIVE, GROUND)[0], accelerometers(0, 1, 2, 3))
     assert "residuals_not_white" in flags(identify(setup, columns))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loss", [0.2, 0])
 def test_windows_find_a_loss_in_one_storey_and_none_where_there_is_none(loss):
     ground = earthquake(40, 38)

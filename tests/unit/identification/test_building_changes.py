@@ -94,6 +94,7 @@ def test_without_accelerometers_all_windows_are_weighed(middle, named):
     assert [(change.storey, change.time) for change in changes] == [(storey, 24) for storey in named]
 
 
+@pytest.mark.slow
 def test_a_storey_that_yields_reaches_the_result_and_the_report_through_a_reversed_sensor():
     building = shaken("shear", strength=0.4)
     columns = {f"a{floor}": -row if floor == 2 else row for floor, row in readings_of(building).acceleration.items()}

@@ -46,6 +46,7 @@ def test_the_force_its_band_and_its_figures(shape, gauges, more):
     assert result.contact_time == pytest.approx(np.sum(force > 500) / 2e4, rel=0.2)
 
 
+@pytest.mark.slow
 def test_two_blows_late_in_a_long_record():
     force = blow("bell", 6000, 2000) + 0.3 * blow("bell", 6000, 2200)
     result = kalmotion.identify("impact", *impact_case(force, [("strain", 0.6)], damping=0.01))

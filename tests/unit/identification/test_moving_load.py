@@ -72,6 +72,7 @@ def test_a_rough_deck_is_estimated_with_a_band(rough):
     assert profile.level == pytest.approx(5e-4**2, rel=0.5)  # the deck's steps are a metre apart
 
 
+@pytest.mark.slow
 def test_a_rough_deck_is_harmless_if_the_vehicle_is_measured_and_flagged_if_it_is_ignored(rough):
     quantities = ["displacement", "acceleration"]
     measured = identify(*crossing_case(rough[1], quantities, 0.001, acceleration={"channel": "vehicle"}))

@@ -98,6 +98,7 @@ def test_a_patch_pushes_with_its_area_and_the_tunnel_is_empty():
     assert mass.sum() / 3 == pytest.approx(DENSITY * (16 * (5 + 2) + 12 * 2))
 
 
+@pytest.mark.slow
 def test_the_jacobian_is_the_finite_differences():
     model = forward_model(RockSetup.model_validate(small_tunnel()), pulse(0.06), RATE)
     unknowns = np.log([2e9, 5e9, 3.4, 2.7, 2, 5, 1e-4])

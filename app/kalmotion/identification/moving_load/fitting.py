@@ -147,7 +147,7 @@ class _Search:
         return self.span.detail(self.numbers, modes, sprung=sprung)
 
     def started(self, paths: Sequence[Path]) -> Parameters:
-        """The present numbers, with those of `paths` that are unknown free to move."""
+        """Return the present numbers, with those of `paths` that are unknown free to move."""
         given = (
             Unknown(start=value) if path in paths and path in self.free else value
             for path, value in self.numbers.items()

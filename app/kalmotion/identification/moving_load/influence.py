@@ -113,7 +113,7 @@ class _Calibration:
         self._penalty = SMOOTHING * bends @ bends.T
 
     def solve(self, numbers: Numbers) -> tuple[Floats, Floats]:
-        """The ordinates, and the readings that they give."""
+        """Return the ordinates (SI per N), and the readings that they give."""
         loads = zip(self.vehicle.weights_in(numbers), self.vehicle.positions(numbers, self.signals.time), strict=True)
         design = sum((weight * self._basis(positions) for weight, positions in loads), np.zeros(1))
         design -= design.mean(axis=1, keepdims=True)
