@@ -22,6 +22,13 @@ class Estimate(Value):
     """False where the data do not constrain it; `value` then depends on the start."""
 
 
+class Contact(Value):
+    begin: float
+    end: float
+    peak: float
+    impulse: float
+
+
 @dataclass(frozen=True)
 class Outcome:
     parameters: Parameters
@@ -34,6 +41,10 @@ class Outcome:
         return estimates_of(self.parameters, self.solution)
 
     @property
+    def unidentifiable(self) -> list[str]:
+        return [path_name(path) for path, found in self.estimates.items() if not found.identifiable]
+
+    @property
     def history(self) -> list[dict[str, float]]:
         free = self.parameters.free
         passes = (self.parameters.values(unknowns)[free].tolist() for unknowns in self.solution.history)
@@ -44,7 +55,7 @@ class Outcome:
 
     @property
     def misfit(self) -> float:
-        """Each sensor counts alike, whatever its unit."""
+        """The residuals' power over the readings' variance. Each sensor counts alike, whatever its unit."""
         return float(
             np.mean(np.sum((self.measured - self.fitted) ** 2, axis=1) / np.var(self.measured, axis=1))
             / self.measured.shape[1]
@@ -52,12 +63,12 @@ class Outcome:
 
     @property
     def misses_something(self) -> bool:
-        """Real residuals are never quite white. It matters once they are a noticeable part of the readings."""
+        """Whether the residuals are coloured, as real ones always are, and also a noticeable part of the readings."""
         return self.solution.not_white is not None and self.misfit > NOTICEABLE
 
     @property
     def verdict(self) -> Verdict:
-        loose = [path_name(path) for path, found in self.estimates.items() if not found.identifiable]
+        loose = self.unidentifiable
         unexplained = f"{100 * self.misfit:.2g}% of the readings unexplained" if self.misfit < 1 else "all unexplained"
         if not self.solution.converged:
             return Verdict("unreliable", "The fit did not settle.")
@@ -89,12 +100,13 @@ class Outcome:
                 f"The model leaves {self.misfit:.0%} of the readings unexplained. Check signs, units and positions."
             )
             flags.append(Flag(code="poor_fit", message=message))
-        if loose := [path_name(path) for path, found in self.estimates.items() if not found.identifiable]:
+        if loose := self.unidentifiable:
             flags.append(Flag(code="not_identifiable", message=f"The data do not determine {_listed(loose)}."))
         return flags
 
 
 def estimates_of(parameters: Parameters, solution: Solution) -> dict[Path, Estimate]:
+    """Return each unknown's value and std, in the setup's units, by its path."""
     values = parameters.values(solution.values)
     spreads = np.sqrt(np.abs(np.diag(solution.covariance)))
     stds = spreads[: len(parameters.free)] * np.where(parameters.logged, np.abs(values[parameters.free]), 1)

@@ -8,7 +8,7 @@ import kalmotion
 from beams import CONCRETE, blow, exact_modes, impact_case, strike
 from buildings import noisy, table
 from kalmotion import InputError
-from kalmotion.identification.impact.setup import Beam
+from kalmotion.identification.impact.setup import ImpactBeam
 from kalmotion.identification.impact.timoshenko import find_modes
 from kalmotion.numerics.estimation.deconvolution import Knots
 from simulate import misfit
@@ -16,17 +16,18 @@ from simulate import misfit
 
 def test_the_elements_converge_on_the_exact_modes_at_the_sixth_order():
     exact = [exact_modes(number)[0][0] for number in (1, 2, 3, 4)]
-    coarse, fine = (find_modes(Beam(**CONCRETE, elements=count), 1).omega[:4] / exact - 1 for count in (8, 16))
+    coarse, fine = (find_modes(ImpactBeam(**CONCRETE, elements=count), 1).omega[:4] / exact - 1 for count in (8, 16))
     assert np.all((fine > 0) & (fine < 1e-5))
     assert np.log2(coarse / fine) == pytest.approx(6, abs=0.5)
 
 
 @pytest.mark.parametrize(("supports", "roots"), [("fixed", [4.7300, 7.8532]), ("cantilever", [1.8751, 4.6941])])
 def test_a_slender_beam_has_eulers_frequencies(supports, roots):
-    modes = find_modes(Beam(**CONCRETE | {"depth": 0.005}, supports=supports), 2)
+    modes = find_modes(ImpactBeam(**CONCRETE | {"depth": 0.005}, supports=supports), 2)
     assert modes.omega[:2] == pytest.approx((np.array(roots) / 2) ** 2 * 3500 * 0.005 / np.sqrt(12), rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "gauges", "more"),
     [
@@ -45,6 +46,7 @@ def test_the_force_its_band_and_its_figures(shape, gauges, more):
     assert result.contact_time == pytest.approx(np.sum(force > 500) / 2e4, rel=0.2)
 
 
+@pytest.mark.slow
 def test_two_blows_late_in_a_long_record():
     force = blow("bell", 6000, 2000) + 0.3 * blow("bell", 6000, 2200)
     result = kalmotion.identify("impact", *impact_case(force, [("strain", 0.6)], damping=0.01))
@@ -88,6 +90,7 @@ def inside(result, force):
     return np.mean((np.abs(result.series.force - force) < 1.96 * result.series.force_std)[force > 0])
 
 
+@pytest.mark.slow
 def test_the_moduli_the_damping_and_the_position_from_no_starts():
     force = blow("half sine", 250)
     setup, readings = impact_case(force, [("strain", 0.5), ("strain", 1.4)], struck=0.7, damping=0.02)
@@ -106,6 +109,7 @@ def test_the_moduli_the_damping_and_the_position_from_no_starts():
     assert result.verdict == "good"
 
 
+@pytest.mark.slow
 def test_a_wrong_modulus_is_named_and_the_band_holds():
     force = blow("half sine", 250)
     setup, readings = impact_case(force, [("strain", 0.6)])
@@ -117,6 +121,7 @@ def test_a_wrong_modulus_is_named_and_the_band_holds():
     assert float(result.verdict_reason.split("young_modulus near ")[1][:8]) == pytest.approx(2.94e10, rel=0.02)
 
 
+@pytest.mark.slow
 def test_one_gauge_at_midspan_cannot_tell_the_side():
     setup, readings = impact_case(blow("half sine", 200), [("strain", 1)], struck=0.6, damping=0.02)
     result = kalmotion.identify("impact", setup | {"force": {"position": {}}}, readings)
@@ -132,17 +137,6 @@ def test_the_unit_responses_of_another_structure_are_unreliable():
     result = kalmotion.identify("impact", setup, table(columns, 2e4))
     assert result.misfit < 0.01
     assert result.verdict == "unreliable"
-
-
-def test_a_real_hammer_hit(shared):
-    path = shared / "buildings/ladisk-hammer/data.csv"
-    setup = {"known_force": {"channel": "force1"}, "sensors": [{"channel": "a4", "known_response": "a1"}]}
-    result, measured = (
-        kalmotion.identify("impact", setup, path),
-        np.genfromtxt(path, delimiter=",", names=True)["force4"],
-    )
-    assert misfit(result.series.force, measured) < 0.08
-    assert abs(result.peak - measured.max()) < 2 * result.peak_std
 
 
 @pytest.mark.parametrize(

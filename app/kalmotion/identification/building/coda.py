@@ -4,10 +4,10 @@ import numpy as np
 from scipy import linalg, signal
 
 from kalmotion.core.arrays import Floats
-from kalmotion.identification.building.judging import mode_stds
+from kalmotion.identification.building.identified import IdentifiedBuilding
 from kalmotion.identification.building.setup import BuildingSetup
-from kalmotion.identification.building.shaking import Shaking
 from kalmotion.identification.building.shear import ShearBuilding
+from kalmotion.identification.building.validation import mode_stds
 from kalmotion.identification.outcome import Outcome
 from kalmotion.identification.setups import Unknown, invalid
 from kalmotion.identification.signals import Signals
@@ -21,7 +21,8 @@ FIRST_SPREAD = 0.7  # in the logarithm
 PREDICTION_NOISE = 1e-6  # of a sensor's variance: the procedure takes the readings to be nearly exact
 
 
-def identify(setup: BuildingSetup, signals: Signals) -> Shaking:
+def identify(setup: BuildingSetup, signals: Signals) -> IdentifiedBuilding:
+    """Return the building as fitted to the coda, and the ground's acceleration (m/s²) over the whole record."""
     building = ShearBuilding(setup)
     parameters = setup.parameters
     if setup.coda is None or setup.driven or np.any(building.orders == 2):
@@ -53,7 +54,7 @@ def identify(setup: BuildingSetup, signals: Signals) -> Shaking:
     held = (states - filtered.predicted)[:, floors:] @ np.linalg.pinv(loading[floors:])[0]
     excitation = (held + np.r_[held[1:], 0]) / 2
     fitted = observation @ states.T + (signals.rows - readings.T)
-    return Shaking(
+    return IdentifiedBuilding(
         Outcome(parameters, solution, signals.rows, fitted),
         excitation,
         None,
@@ -72,7 +73,7 @@ def _offsets(rows: Floats) -> Floats:
 
 def _fit_backward(building: ShearBuilding, observation: Floats, readings: Floats, rate: float) -> Solution:
     parameters, floors = building.parameters, building.floors
-    start = parameters.start(np.ones(len(parameters.paths))).values
+    start = parameters.start().values
     motion = slice(2 * floors)
     mass = building.numbers(start).mass
     sensed = np.pad(observation, ((0, 0), (0, start.size)))

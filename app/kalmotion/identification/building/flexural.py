@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg
 
 from kalmotion.core.arrays import Complexes, Floats
-from kalmotion.identification.building.physics import Building, Numbers
+from kalmotion.identification.building.physics import Building, BuildingProperties
 from kalmotion.identification.building.setup import BuildingSetup
 
 USUAL_HEIGHT = 3.5
@@ -28,8 +28,8 @@ class FlexuralBuilding(Building):
         self.heights = np.array([storey.height or USUAL_HEIGHT for storey in setup.storeys])
         self._last: ModalModel | None = None
 
-    def flexibility(self, numbers: Numbers) -> Floats:
-        """Flexibilities add, and give the low modes accurately however stiff a part is."""
+    def flexibility(self, numbers: BuildingProperties) -> Floats:
+        """Return the floors' flexibility matrix (m/N), which keeps the low modes accurate however stiff a part is."""
         bending, beams, rocking = numbers.rotation
         springs = numbers.stiffness
         heights = self.heights
@@ -45,7 +45,7 @@ class FlexuralBuilding(Building):
             of_drifts += np.outer(heights, heights) / rocking
         return np.asarray(of_drifts.cumsum(axis=0).cumsum(axis=1))
 
-    def normal_modes(self, numbers: Numbers) -> tuple[Floats, Floats, Floats]:
+    def normal_modes(self, numbers: BuildingProperties) -> tuple[Floats, Floats, Floats]:
         root = np.sqrt(numbers.mass)
         inverse_squares, vectors = linalg.eigh(self.flexibility(numbers) * np.outer(root, root), driver="evd")
         omega = np.maximum(inverse_squares[::-1], 1e-16 * inverse_squares[-1]) ** -0.5
@@ -73,7 +73,7 @@ class ModalModel:
 
     @classmethod
     def of(cls, building: FlexuralBuilding, unknowns: Floats, like: Floats | None = None) -> "ModalModel":
-        """With shapes of the same sign as `like`."""
+        """Return the building's modal model at these unknowns, with shapes of the same sign as `like`."""
         numbers = building.numbers(unknowns)
         omega, damping_ratio, shapes = building.normal_modes(numbers)
         if like is not None:
@@ -87,7 +87,7 @@ class ModalModel:
 
     @cached_property
     def derivatives(self) -> Floats:
-        """(4 modes, sensors, unknowns): of the sensed shapes, and those times each modal constant's, by differences."""
+        """The sensed shapes' derivatives, and the shapes times each modal constant's: (4 modes, sensors, unknowns)."""
         columns = np.zeros((4, *self.sensed.T.shape, self.building.structural))
         for at, perturbation in enumerate(FINITE_DIFFERENCE * np.eye(self.building.structural, self.unknowns.size)):
             near = ModalModel.of(self.building, self.unknowns + perturbation, self.shapes)
@@ -116,6 +116,7 @@ class ModalResponses:
         self.free: Complexes = np.concatenate([push, shift], axis=2)
 
     def jacobian(self, excitation: Complexes, states: Floats) -> Complexes:
+        """Return the readings' derivatives in the structural unknowns: (bins, sensors, unknowns)."""
         derivatives = self._model.derivatives
         receptance = self._receptance
         moved, _ = self._coordinates(excitation, states)
@@ -131,9 +132,10 @@ class ModalResponses:
         )
 
     def floors(self, excitation: Complexes, states: Floats) -> tuple[Complexes, Complexes]:
+        """Return the spectra of every floor's displacement and absolute acceleration: (bins, floors)."""
         model = self._model
         moved, shift = self._coordinates(excitation, states)
-        applied = excitation[:, None] * model.participation * (not model.building.shaken)
+        applied = 0 if model.building.shaken else excitation[:, None] * model.participation
         accelerated = applied - model.square * moved - model.viscosity * (self._s * moved - shift)
         return moved @ model.shapes.T, accelerated @ model.shapes.T
 

@@ -18,6 +18,7 @@ from kalmotion.identification.setups import (
     Positive,
     SignedParameter,
     Unknown,
+    start_of,
 )
 from kalmotion.identification.signals import Wanted
 
@@ -36,7 +37,7 @@ class Storey(Value):
     """m; 3.5 if not given. It matters only with `bending` or `rocking`."""
 
 
-class Sensor(NamedChannel):
+class FloorSensor(NamedChannel):
     floor: Floor
     """0 is the ground."""
     quantity: Motion
@@ -45,7 +46,7 @@ class Sensor(NamedChannel):
     """The motion over the reading: -1 for a sensor that points the other way."""
 
 
-class Force(NamedChannel):
+class FloorForce(NamedChannel):
     floor: Annotated[Floor, Field(ge=1)]
     scale: Annotated[float, Field(allow_inf_nan=False)] | None = None
     """If the channel is a shaker's acceleration: minus its mass, in kg."""
@@ -61,8 +62,8 @@ class SlidingWindow(Value):
 class BuildingSetup(Value):
     storeys: Annotated[tuple[Storey, ...], Field(min_length=1)]
     """From the ground up."""
-    sensors: Annotated[tuple[Sensor, ...], Field(min_length=1, max_length=1000)]
-    force: Force | None = None
+    sensors: Annotated[tuple[FloorSensor, ...], Field(min_length=1, max_length=1000)]
+    force: FloorForce | None = None
     """A measured force on a floor, while the ground is still."""
     band: tuple[NotNegative, Positive] | None = None
     """Hz: fit only these frequencies."""
@@ -107,7 +108,7 @@ class BuildingSetup(Value):
         if len(self.modal_damping or ()) > len(self.storeys):
             raise ValueError(f"modal_damping: give at most {len(self.storeys)} ratios, one for each mode")
         for at, ratio in enumerate(self.modal_damping or ()):
-            if ((ratio.start or 0) if isinstance(ratio, Unknown) else ratio) >= 1:
+            if (start_of(ratio) or 0) >= 1:
                 raise ValueError(f"modal_damping[{at}]: it is a ratio below 1, such as 0.03 for 3%")
         if self.beams and not self.bending:
             raise ValueError("beams: they restrain the columns' bending, so give `bending` too")
@@ -120,7 +121,7 @@ class BuildingSetup(Value):
 
     @property
     def parameters(self) -> Parameters:
-        """In the order of `physics.Numbers`. What the setup leaves out has the value at which it does nothing."""
+        """The numbers in the order of `BuildingProperties`. One that is left out has the value that does nothing."""
         given: dict[Path, float | Unknown] = {}
         for name in ("stiffness", "damping", "mass"):
             given |= {("storeys", at, name): getattr(storey, name) or 0.0 for at, storey in enumerate(self.storeys)}
@@ -143,7 +144,7 @@ class BuildingSetup(Value):
 
     @property
     def wanted(self) -> list[Wanted]:
-        """The sensors, and then the force."""
+        """The channels to read: the sensors, and then the force."""
         wanted = [Wanted(f"sensors[{at}]", s.channel, BASES[s.quantity], s.units) for at, s in enumerate(self.sensors)]
         force = self.force
         return wanted + ([Wanted("force", force.channel, "m/s2" if force.scale else "N", force.units)] if force else [])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from kalmotion.core.arrays import Complexes, Floats
-from kalmotion.identification.building.physics import Building, Numbers
+from kalmotion.identification.building.physics import Building, BuildingProperties
 
 
 class ShearBuilding(Building):
@@ -16,17 +16,17 @@ class ShearBuilding(Building):
         order = np.arange(self.floors)
         return np.sin(np.pi * np.outer(order + 1, 2 * order + 1) / (2 * self.floors + 1))
 
-    def matrices(self, numbers: Numbers) -> tuple[Floats, Floats]:
-        """Stiffness and damping."""
+    def matrices(self, numbers: BuildingProperties) -> tuple[Floats, Floats]:
+        """Return the stiffness matrix (N/m) and the damping matrix (N s/m)."""
         return self.drift.T * numbers.stiffness @ self.drift, self.drift.T * numbers.damping @ self.drift
 
     def system(self, unknowns: Floats) -> Floats:
-        """d/dt of displacements and velocities in free vibration."""
+        """Return the state matrix A of free vibration: d/dt (x, v) = A (x, v)."""
         numbers = self.numbers(unknowns)
         forces = np.hstack(self.matrices(numbers)) / -numbers.mass[:, None]
         return np.vstack([np.eye(self.floors, 2 * self.floors, k=self.floors), forces])
 
-    def normal_modes(self, numbers: Numbers) -> tuple[Floats, Floats, Floats]:
+    def normal_modes(self, numbers: BuildingProperties) -> tuple[Floats, Floats, Floats]:
         springs = numbers.stiffness
         root = np.sqrt(numbers.mass)
         diagonal = (springs + np.r_[springs[1:], 0]) / numbers.mass
@@ -42,7 +42,7 @@ class ShearBuilding(Building):
 class ChainResponses:
     """The free states are a push and a shift in each of the building's patterns."""
 
-    def __init__(self, building: ShearBuilding, numbers: Numbers, s: Complexes) -> None:
+    def __init__(self, building: ShearBuilding, numbers: BuildingProperties, s: Complexes) -> None:
         self._building, self._numbers, self._s = building, numbers, s
         self._load = building.load(numbers.mass)
         self._springs = numbers.stiffness[:, None] + s * numbers.damping[:, None]
@@ -59,7 +59,10 @@ class ChainResponses:
         self.free: Complexes = np.concatenate([push, shift], axis=2)
 
     def jacobian(self, excitation: Complexes, states: Floats) -> Complexes:
-        """A stiffer storey acts as a pair of forces, as large as its drift, and a heavier floor as its inertia."""
+        """Return the readings' derivatives in the structural unknowns: (bins, sensors, unknowns).
+
+        A stiffer storey acts as a pair of forces, as large as its drift, and a heavier floor as its inertia.
+        """
         building = self._building
         numbers = self._numbers
         s = self._s[:, None]
@@ -69,17 +72,18 @@ class ChainResponses:
         parts = [of_pairs * (-drifts * by)[:, None] for by in (numbers.stiffness, s * numbers.damping)]
         if "mass" in building.kinds:
             push, shift = self._by_floor(states)
-            inertia = push + s * shift - s**2 * displacement - building.shaken * excitation[:, None]
+            inertia = push + s * shift - s**2 * displacement - (excitation[:, None] if building.shaken else 0)
             parts.append(self._sensed * (inertia * numbers.mass)[:, None])
         jacobian = np.concatenate(parts, axis=2)
         free = building.parameters.free[: building.structural]
         return jacobian if len(free) == jacobian.shape[2] else jacobian[..., free]
 
     def floors(self, excitation: Complexes, states: Floats) -> tuple[Complexes, Complexes]:
+        """Return the spectra of every floor's displacement and absolute acceleration: (bins, floors)."""
         displacement = self._displacement(excitation, states)
         velocity = self._s[:, None] * displacement - self._by_floor(states)[1]
         stiffness, damping = self._building.matrices(self._numbers)
-        applied = excitation[:, None] * self._load * (not self._building.shaken)
+        applied = 0 if self._building.shaken else excitation[:, None] * self._load
         return displacement, (applied - displacement @ stiffness - velocity @ damping) / self._numbers.mass
 
     def _by_floor(self, states: Floats) -> Floats:

@@ -7,11 +7,11 @@ import numpy as np
 from kalmotion.core import progress
 from kalmotion.core.arrays import Floats, runs
 from kalmotion.core.errors import Flag
-from kalmotion.identification.impact import judging, known_force, paper, search
+from kalmotion.identification.impact import known_force, search, shibata, uncertainty
 from kalmotion.identification.impact.known_force import UnitResponses
-from kalmotion.identification.impact.setup import ImpactSetup, Paper
+from kalmotion.identification.impact.setup import ImpactSetup, ShibataOptions
 from kalmotion.identification.impact.struck_beam import StruckBeam
-from kalmotion.identification.outcome import Outcome
+from kalmotion.identification.outcome import Contact, Outcome
 from kalmotion.identification.setups import Parameters, invalid
 from kalmotion.identification.signals import Signals
 from kalmotion.identification.verdict import Verdict
@@ -23,15 +23,7 @@ IN_CONTACT = 0.05  # of the peak
 
 
 @dataclass(frozen=True)
-class Contact:
-    begin: float
-    end: float
-    peak: float
-    impulse: float
-
-
-@dataclass(frozen=True)
-class Blow:
+class IdentifiedImpact:
     outcome: Outcome
     force: Floats
     force_std: Floats | None
@@ -41,7 +33,8 @@ class Blow:
     verdicts: list[Verdict]
 
 
-def identify(setup: ImpactSetup, signals: Signals, known: Signals | None, method: str) -> Blow:
+def identify(setup: ImpactSetup, signals: Signals, known: Signals | None, method: str) -> IdentifiedImpact:
+    """Return the force (N) with its std and contacts, and any of the beam's numbers that were unknown."""
     samples = signals.rows.shape[1]
     parameters = Parameters((), ())
     solution = Solution(np.zeros(0), np.zeros((0, 0)), np.zeros(0, bool), True, [], None)
@@ -52,7 +45,7 @@ def identify(setup: ImpactSetup, signals: Signals, known: Signals | None, method
     else:
         parameters = beam.parameters
         if parameters.free:
-            _check_moving(beam.unit_responses(beam.start.values, samples, search.SKETCH_ELEMENTS))
+            _check_moving(beam.unit_responses(beam.start.values, samples, search.COARSE_ELEMENTS))
             with progress.part(0, 0.4):
                 fit = search.fit(beam, signals.rows)
             solution = fit.solution
@@ -71,12 +64,12 @@ def identify(setup: ImpactSetup, signals: Signals, known: Signals | None, method
         converged = converged and found.converged
         passes = found.passes
     else:
-        force = _by_the_paper(unit.rows, readings, setup.paper or Paper(), method)
+        force = _by_shibata(unit.rows, readings, setup.paper or ShibataOptions(), method)
     fitted = respond(unit.rows, force, readings)[:, unit.lead :]
     force = force[:samples]
     not_white, widening = correlated((signals.rows - fitted)[:, : sound - unit.lead], signals.rows)
 
-    band = judging.Band(force, None if std is None else widening * std[:samples])
+    band = uncertainty.ForceBand(force, None if std is None else widening * std[:samples])
     if beam and std is not None:
         with progress.part(0.6, 1):
             solution = band.allow_for_beam(beam, signals.rows, solution, fit)
@@ -84,11 +77,11 @@ def identify(setup: ImpactSetup, signals: Signals, known: Signals | None, method
         narrow = np.sqrt(np.diag(solution.covariance)) < IDENTIFIABLE * beam.start.reach
         solution = replace(solution, identifiable=solution.identifiable & narrow)
     band.allow_for_pulling()
-    outcome = judging.BlowOutcome(
+    outcome = uncertainty.ImpactOutcome(
         parameters, replace(solution, converged=converged, not_white=not_white), signals.rows, fitted
     )
     passes = len(solution.history) if fit else passes
-    return Blow(outcome, force, band.std, _contacts(force, signals), passes, band.flags, band.verdicts)
+    return IdentifiedImpact(outcome, force, band.std, _contacts(force, signals), passes, band.flags, band.verdicts)
 
 
 def _check_moving(unit: Floats) -> None:
@@ -102,14 +95,14 @@ def _sound_samples(unit: UnitResponses, readings: Floats) -> int:
     return samples if unit.sound is None else min(samples, unit.sound + max(search.onset(readings) - unit.lead, 0))
 
 
-def _by_the_paper(unit: Floats, readings: Floats, chosen: Paper, method: str) -> Floats:
-    if readings.shape[1] > paper.MOST_SAMPLES:
+def _by_shibata(unit: Floats, readings: Floats, chosen: ShibataOptions, method: str) -> Floats:
+    if readings.shape[1] > shibata.MOST_SAMPLES:
         raise invalid(
-            f"method={method} takes at most {paper.MOST_SAMPLES:,} samples. Cut the record, or use the default"
+            f"method={method} takes at most {shibata.MOST_SAMPLES:,} samples. Cut the record, or use the default"
         )
     together = method == "type1"
     with np.errstate(all="ignore"), progress.part(0.4, 1):
-        force = paper.filter_history(
+        force = shibata.filter_history(
             unit, readings, chosen.m or (5 if together else 10), chosen.fading, together=together
         )
     if not np.all(np.abs(force) < 1e100):
@@ -125,5 +118,6 @@ def _contacts(force: Floats, signals: Signals) -> list[Contact]:
     for start, stop in runs(push > IN_CONTACT / 5 * push.max()).tolist():
         if push[start:stop].max() > 2 * IN_CONTACT * push.max():
             begin, end = signals.first + np.array([start - 0.5, stop - 0.5]) / signals.rate
-            contacts.append(Contact(begin, end, sign * push[start:stop].max(), force[start:stop].sum() / signals.rate))
+            peak, impulse = sign * push[start:stop].max(), force[start:stop].sum() / signals.rate
+            contacts.append(Contact(begin=begin, end=end, peak=peak, impulse=impulse))
     return contacts

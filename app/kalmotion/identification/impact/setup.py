@@ -14,7 +14,7 @@ from kalmotion.identification.setups import (
     ParameterOrZero,
     Path,
     Positive,
-    Unknown,
+    start_of,
 )
 from kalmotion.identification.signals import Wanted
 from kalmotion.options import AnyCase
@@ -26,12 +26,7 @@ POSITION: Path = ("force", "position")
 PATHS = (YOUNG, SHEAR, DAMPING, POSITION)
 
 
-def stated(given: float | Unknown) -> float | None:
-    """The number, or else the start if there is one."""
-    return given.start if isinstance(given, Unknown) else given
-
-
-class Beam(Value):
+class ImpactBeam(Value):
     length: Positive
     width: Positive
     depth: Positive
@@ -45,11 +40,11 @@ class Beam(Value):
     elements: Annotated[int, Field(ge=4, le=400)] = 80
 
 
-class Force(Value):
+class ImpactPoint(Value):
     position: ParameterOrZero
 
 
-class Sensor(NamedChannel):
+class ImpactSensor(NamedChannel):
     position: NotNegative | None = None
     quantity: OnBeam = "acceleration"
     known_response: str | None = None
@@ -62,24 +57,24 @@ class KnownForce(Value):
     units: str | None = None
 
 
-class Paper(Value):
+class ShibataOptions(Value):
     m: Annotated[int, Field(ge=1, le=50)] | None = None
     """Columns that are kept; 5 for type1 and 10 for type2 if not given."""
     fading: Annotated[Positive, Field(le=1)] = 0.65
 
 
 class ImpactSetup(Value):
-    sensors: Annotated[tuple[Sensor, ...], Field(min_length=1, max_length=100)]
-    beam: Beam | None = None
-    force: Force | None = None
+    sensors: Annotated[tuple[ImpactSensor, ...], Field(min_length=1, max_length=100)]
+    beam: ImpactBeam | None = None
+    force: ImpactPoint | None = None
     known_force: KnownForce | None = None
     """In place of `beam` and `force`, for any other linear structure."""
-    paper: Paper | None = None
+    paper: ShibataOptions | None = None
     """For method=type1 and type2."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if [self.beam is None, self.force is None] != [self.known_force is not None] * 2:
+        if (self.beam or self.force) if self.known_force else not (self.beam and self.force):
             raise ValueError("give either `beam` and `force`, or `known_force`")
         for at, sensor in enumerate(self.sensors):
             if self.known_force and not sensor.known_response:
@@ -88,9 +83,9 @@ class ImpactSetup(Value):
                 raise ValueError(f"sensors[{at}].position: give one on the beam")
             if self.beam and "quantity" not in sensor.model_fields_set:
                 raise ValueError(f"sensors[{at}].quantity: give displacement, velocity, acceleration or strain")
-        if self.beam and self.force and (stated(self.force.position) or 0) > self.beam.length:
+        if self.beam and self.force and (start_of(self.force.position) or 0) > self.beam.length:
             raise ValueError("force.position: give one on the beam")
-        if self.beam and (stated(self.beam.damping_ratio) or 0) >= 1:
+        if self.beam and (start_of(self.beam.damping_ratio) or 0) >= 1:
             raise ValueError("beam.damping_ratio: give a fraction of critical under 1, such as 0.02 for 2%")
         return self
 
@@ -100,7 +95,7 @@ class ImpactSetup(Value):
 
     @property
     def wanted_known(self) -> list[Wanted]:
-        """The known responses, and then their force."""
+        """The channels to read: the known responses, and then their force."""
         force = self.known_force
         to_unit_pulse = not (force and force.channel)  # which strikes at the first sample
         wanted = [

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import linalg
 
 from kalmotion.core.arrays import Floats
-from kalmotion.identification.impact.setup import Beam, Sensor, stated
+from kalmotion.identification.impact.setup import ImpactBeam, ImpactSensor
+from kalmotion.identification.setups import DERIVATIVES, start_of
 
 SHEAR_COEFFICIENT = 5 / 6
 DEGREE = 3  # cubic elements do not lock in shear
@@ -19,13 +20,13 @@ _SHAPES = np.linalg.inv(_NODES)
 
 
 @dataclass(frozen=True)
-class Modes:
+class TimoshenkoModes:
     edges: Floats  # of the elements
     omega: Floats
     shapes: Floats  # (nodes, deflection and rotation, modes), of unit modal mass
 
     def at(self, position: float) -> tuple[Floats, Floats]:
-        """Each mode's deflection and curvature. Both sides of a node count alike."""
+        """Return each mode's deflection and curvature at `position` (m). Both sides of a node count alike."""
         found = []
         for side in ("left", "right"):
             element = int(np.clip(np.searchsorted(self.edges, position, side) - 1, 0, self.edges.size - 2))
@@ -38,10 +39,10 @@ class Modes:
 
 
 @lru_cache(2)  # the damping does not change them
-def find_modes(beam: Beam, node_at: float) -> Modes:
-    """Of a beam whose numbers are all given. A node lies under the load, where the shear force jumps."""
-    young = stated(beam.young_modulus) or 0
-    shear_modulus = stated(beam.shear_modulus) or 0
+def find_modes(beam: ImpactBeam, node_at: float) -> TimoshenkoModes:
+    """Return the modes of a beam whose numbers are all given, with a node at the load, where the shear jumps."""
+    young = start_of(beam.young_modulus) or 0
+    shear_modulus = start_of(beam.shear_modulus) or 0
     before = int(np.clip(round(beam.elements * node_at / beam.length), 1, beam.elements - 1))
     inside = 1e-3 < node_at / beam.length < 1 - 1e-3
     split = np.r_[
@@ -70,17 +71,22 @@ def find_modes(beam: Beam, node_at: float) -> Modes:
     free[{"simple": [0, -2], "fixed": [0, 1, -2, -1], "cantilever": [0, 1]}[beam.supports]] = False
     shapes = np.zeros((free.size, free.sum()))
     squares, shapes[free] = linalg.eigh(stiffness[np.ix_(free, free)], mass[np.ix_(free, free)])
-    return Modes(edges, np.sqrt(np.abs(squares)), shapes.reshape(-1, 2, squares.size))
+    return TimoshenkoModes(edges, np.sqrt(np.abs(squares)), shapes.reshape(-1, 2, squares.size))
 
 
 def unit_responses(
-    beam: Beam, struck_at: float, sensors: Sequence[Sensor], rate: float, samples: int, resolved: float = RESOLVED
+    beam: ImpactBeam,
+    struck_at: float,
+    sensors: Sequence[ImpactSensor],
+    rate: float,
+    samples: int,
+    resolved: float = RESOLVED,
 ) -> Floats:
-    """To a force that rises to 1 N at the first sample and is zero at the samples beside it: exact in time."""
+    """Return each sensor's response (SI), exact in time, to a triangular pulse of 1 N at the first sample."""
     modes = find_modes(beam.model_copy(update={"damping_ratio": 0.0}), struck_at)
     pushed = modes.at(struck_at)[0]
     moving = modes.omega < resolved * np.pi * rate
-    zeta = stated(beam.damping_ratio) or 0
+    zeta = start_of(beam.damping_ratio) or 0
     responses = np.zeros((len(sensors), samples))
     root = modes.omega[moving] * (-zeta + 1j * np.sqrt(1 - zeta**2))
     angle = root / rate
@@ -90,7 +96,7 @@ def unit_responses(
     for row, sensor in zip(responses, sensors, strict=True):
         deflection, curvature = modes.at(sensor.position or 0)
         share = pushed * (curvature * beam.depth / 2 if sensor.quantity == "strain" else deflection)
-        order = {"velocity": 1, "acceleration": 2}.get(sensor.quantity, 0)
+        order = DERIVATIVES[sensor.quantity]
         residue = share[moving] * root**order / root.imag / rate
         after = residue * (np.expm1(angle) / angle) ** 2  # the pulse is over from the second sample on
         row[1:] = ((firsts * after) @ within).imag.ravel()[: samples - 1]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kalmotion.core.arrays import Complexes, Floats, Indices
-from kalmotion.identification.modes.stabilisation import Diagram, assurance
+from kalmotion.identification.modes.stabilisation import Diagram, modal_assurance
 from kalmotion.identification.modes.subspace import Subspace
 from kalmotion.identification.modes.uncertainty import scores, standard_deviation
 
@@ -20,7 +20,6 @@ class FoundMode:
     damping_ratio_std: float
     complex_shape: Complexes  # at each output; the largest is 1
     shape_std: Floats  # of the real part
-    stability: float  # the share of the orders that show it
     share: float = 0.0  # of the outputs' power, each output counting alike
     clear: bool = True  # the spectra leave no doubt that it is a resonance
 
@@ -30,7 +29,7 @@ class FoundMode:
 
     @property
     def pole(self) -> complex:
-        """In rad/s."""
+        """The continuous pole, in rad/s."""
         return 2 * np.pi * self.frequency * complex(-self.damping_ratio, np.sqrt(1 - self.damping_ratio**2))
 
     @property
@@ -38,13 +37,13 @@ class FoundMode:
         """Modal phase collinearity: 1 where all points move in phase or against it, as under classical damping."""
         return float(np.abs(np.sum(self.complex_shape**2)) ** 2 / np.sum(np.abs(self.complex_shape) ** 2) ** 2)
 
-    def likeness(self, other: "FoundMode") -> float:
-        """The modal assurance criterion of the two shapes."""
-        return assurance(self.complex_shape[:, None], other.complex_shape[:, None]).item()
+    def mac(self, other: "FoundMode") -> float:
+        """Return the modal assurance criterion (MAC) of the two shapes, from 0 to 1."""
+        return modal_assurance(self.complex_shape[:, None], other.complex_shape[:, None]).item()
 
 
 def mode_of(subspace: Subspace, found: Diagram, members: Indices, rate: float, to_outputs: Floats) -> FoundMode:
-    """The cluster's representative. Its variance is the sampling error's plus the scatter over the orders."""
+    """Return a cluster's representative mode. Its variance is the sampling error's plus the scatter over the orders."""
     centre = members[0]
     pole = found.poles[centre]
     frequency = float(found.frequencies[centre])
@@ -64,5 +63,4 @@ def mode_of(subspace: Subspace, found: Diagram, members: Indices, rate: float, t
     by_order = np.vstack([found.frequencies[members], found.damping_ratios[members], shapes.real])
     scatter = STD_PER_MEDIAN_DEVIATION * np.median(np.abs(by_order - by_order[:, :1]), axis=1)
     stds = np.hypot(standard_deviation(all_scores, subspace), scatter)
-    stability = members.size / len(found.realisations)
-    return FoundMode(frequency, float(stds[0]), damping, float(stds[1]), shapes[:, 0], stds[2:], stability)
+    return FoundMode(frequency, float(stds[0]), damping, float(stds[1]), shapes[:, 0], stds[2:])

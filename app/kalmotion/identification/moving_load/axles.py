@@ -20,7 +20,7 @@ from kalmotion.identification.setups import Unknown
 GRID = 0.25  # m between candidates
 CLOSEST = 0.9  # m: about a lorry's tyre across, so no two axles are closer
 LIGHTEST = 0.05  # of the heaviest axle
-PRICE = 0.2  # an axle must lower the log of the squared residuals by this; tuned on simulated and four real lorries
+PENALTY = 0.2  # an axle must lower the log of the squared residuals by this; tuned on simulated and four real lorries
 EXACT = 1e-5  # of the readings' power: a smaller residual buys no further axle
 SPEED_STEP = 1.04
 SEARCHED = 1.6  # a speed is looked for within this factor of its start
@@ -33,7 +33,7 @@ Lines = Callable[[Floats], Floats]  # positions in m, to each sensor's reading p
 
 
 @dataclass(frozen=True)
-class Axles:
+class FoundAxles:
     speed: float
     arrivals: Floats  # s: when each passes position 0
     weights: Floats
@@ -41,13 +41,14 @@ class Axles:
 
 
 def trial_speeds(given: float | Unknown) -> Floats:
+    """Return the speeds to try (m/s): the known one, or a geometric grid about the start."""
     if not isinstance(given, Unknown):
         return np.array([given])
     low, high = (given.start / SEARCHED, given.start * SEARCHED) if given.start else ANY_SPEED
     return np.geomspace(low, high, round(np.log(high / low) / np.log(SPEED_STEP)) + 1)
 
 
-class Record:
+class CrossingReadings:
     """The readings, each sensor counting alike, and what axles at given times make of them."""
 
     def __init__(self, lines: Lines, time: Floats, readings: Floats) -> None:
@@ -55,38 +56,42 @@ class Record:
         self._scale = readings.std(axis=1, keepdims=True) * np.sqrt(readings.size)
         self.target = ((readings - readings.mean(axis=1, keepdims=True)) / self._scale).ravel()
 
-    def thinned(self, speed: float) -> "Record":
-        """To about two samples for each candidate."""
+    def thinned(self, speed: float) -> "CrossingReadings":
+        """Return the readings, smoothed and decimated to about two samples for each candidate at `speed` (m/s)."""
         every = max(1, int(GRID / 2 / speed / (self.time[1] - self.time[0])))
         every = min(every, max(1, self.time.size // 32))
         smooth = ndimage.uniform_filter1d(self.readings, every | 1, axis=1, mode="nearest")
-        return Record(self.lines, self.time[::every], smooth[:, ::every])
+        return CrossingReadings(self.lines, self.time[::every], smooth[:, ::every])
 
     def design(self, speed: float, arrivals: Floats) -> Floats:
+        """Return the design matrix: a column of scaled readings for 1 N at each arrival (s)."""
         columns = self.lines(speed * (self.time[:, None] - arrivals))
         columns = (columns - columns.mean(axis=1, keepdims=True)) / self._scale[..., None]
         return np.asarray(columns.reshape(-1, arrivals.size))
 
     def solve(self, speed: float, arrivals: Floats) -> tuple[Floats, Floats]:
-        """The weights, none negative, and the residuals."""
+        """Return the weights (N), none negative, and the residuals."""
         design = self.design(speed, arrivals)
         size = np.abs(design).max() + 1e-300
         weights = optimize.nnls(design / size, self.target, maxiter=30 * arrivals.size)[0] / size
         return weights, self.target - design @ weights
 
-    def weighed(self, speed: float, arrivals: Floats) -> Axles:
+    def weighed(self, speed: float, arrivals: Floats) -> FoundAxles:
+        """Return the axles with their best weights (N), and a cost that penalises each axle."""
         weights, residuals = self.solve(speed, arrivals)
-        return Axles(speed, arrivals, weights, float(np.log(residuals @ residuals + EXACT) + PRICE * arrivals.size))
+        return FoundAxles(
+            speed, arrivals, weights, float(np.log(residuals @ residuals + EXACT) + PENALTY * arrivals.size)
+        )
 
     def active(self) -> tuple[float, float]:
-        """When the first sensor first and last stands out."""
+        """Return the times (s) at which the first sensor first and last stands out."""
         size = np.abs(self.readings[0] - np.median(self.readings[0]))
         times = self.time[size >= ACTIVE * size.max()]
         return float(times[0]), float(times[-1])
 
 
-def find(record: Record, speed: float | Unknown, peak: float) -> Axles:
-    """`peak` is the position in m at which an axle moves the first sensor most."""
+def find(record: CrossingReadings, speed: float | Unknown, peak: float) -> FoundAxles:
+    """Return the axles that fit best. `peak` is the position (m) at which an axle moves the first sensor most."""
     candidates = [found for trial in trial_speeds(speed).tolist() if (found := _lumps(record, trial, peak))]
     free = isinstance(speed, Unknown)
     best = sorted(candidates, key=lambda each: each.cost)[:REFINED]
@@ -101,7 +106,7 @@ def find(record: Record, speed: float | Unknown, peak: float) -> Axles:
     return min(pruned, key=lambda each: record.weighed(each.speed, each.arrivals).cost)
 
 
-def _lumps(whole: Record, speed: float, peak: float) -> Axles | None:
+def _lumps(whole: CrossingReadings, speed: float, peak: float) -> FoundAxles | None:
     begin, end = whole.active()
     grid = np.arange(speed * begin - peak - 2 * CLOSEST, speed * end - peak + 2 * CLOSEST, GRID) / speed
     if grid.size > MOST_CANDIDATES:
@@ -119,7 +124,7 @@ def _lumps(whole: Record, speed: float, peak: float) -> Axles | None:
     return whole.weighed(speed, np.sort([at for at, _ in lumps])) if 0 < len(lumps) <= MOST_AXLES else None
 
 
-def _refined(record: Record, speed: float, arrivals: Floats, *, free: bool) -> Axles:
+def _refined(record: CrossingReadings, speed: float, arrivals: Floats, *, free: bool) -> FoundAxles:
     """Variable projection: the weights follow from the speed and the arrivals."""
 
     def unpack(moves: Floats) -> tuple[float, Floats]:
@@ -133,7 +138,7 @@ def _refined(record: Record, speed: float, arrivals: Floats, *, free: bool) -> A
     return record.weighed(found_speed, np.sort(found_arrivals))
 
 
-def _pruned(record: Record, found: Axles, *, free: bool) -> Axles:
+def _pruned(record: CrossingReadings, found: FoundAxles, *, free: bool) -> FoundAxles:
     """Merge the closest two, or drop the lightest, for as long as that pays or they cannot be axles."""
     found = _refined(record, found.speed, found.arrivals, free=free)
     while found.arrivals.size > 1:

@@ -9,9 +9,9 @@ from kalmotion.core import progress
 from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import Flag
 from kalmotion.identification.moving_load import roughness
+from kalmotion.identification.moving_load.initial_values import TRIED_DAMPING, active, default_values, with_found_axles
 from kalmotion.identification.moving_load.physics import MASS, SPRING, Detail, Span
 from kalmotion.identification.moving_load.setup import MovingLoadSetup
-from kalmotion.identification.moving_load.starts import TRIED_DAMPING, active, guesses, with_found_axles
 from kalmotion.identification.moving_load.vehicle import ENTRY, SPEED, Numbers
 from kalmotion.identification.outcome import Estimate, Outcome
 from kalmotion.identification.setups import Parameters, Path, Unknown, invalid
@@ -27,7 +27,8 @@ MOST_ROUNDS = 3
 LEAST_GAIN = 0.02  # in the log misfit, for another round
 
 
-def fit(setup: MovingLoadSetup, signals: Signals) -> tuple[Span, Outcome, roughness.Profile | None]:
+def fit(setup: MovingLoadSetup, signals: Signals) -> tuple[Span, Outcome, roughness.RoughnessProfile | None]:
+    """Return the span's model, its fit, and the deck's roughness if the setup asks for it."""
     span = Span(setup, signals)
     if isinstance(setup.load.axles, Unknown):
         span = Span(with_found_axles(span), signals)
@@ -52,13 +53,14 @@ def fit(setup: MovingLoadSetup, signals: Signals) -> tuple[Span, Outcome, roughn
 
 
 def weight_over_mass(span: Span, outcome: Outcome) -> tuple[Estimate | None, list[Flag]]:
-    """If both are unknown; with a flag if it is all that the record shows of them."""
+    """Return weight over mass per length (N m/kg) if both are unknown, and a flag if only that ratio shows."""
     free = span.parameters.free_paths
     if not {MASS, *span.weights} <= set(free):
         return None, []
     numbers = span.parameters.named(outcome.solution.values)
     total = sum(numbers[path] for path in span.weights)
-    gradient = np.array([numbers[path] / total * (path in span.weights) - (path == MASS) for path in free])
+    slopes = {path: numbers[path] / total for path in span.weights} | {MASS: -1.0}
+    gradient = np.array([slopes.get(path, 0.0) for path in free])
     spread = outcome.solution.std_of(gradient)
     ratio = Estimate(value=total / numbers[MASS], std=spread * total / numbers[MASS], identifiable=spread < 0.5)
     message = "With the weight and the span's mass both unknown, only their ratio can be seen: use `weight_over_mass`."
@@ -73,7 +75,7 @@ class _Search:
         self.span = span
         self.free = parameters.free_paths
         given = dict(zip(parameters.paths, parameters.given, strict=True))
-        guessed = guesses(span)
+        guessed = default_values(span)
         self._unstarted = {path for path in self.free if given[path] == Unknown()}
         self.numbers = parameters.named(parameters.start(np.array([guessed[path] for path in given])).values)
         self._first = dict(self.numbers)
@@ -145,7 +147,7 @@ class _Search:
         return self.span.detail(self.numbers, modes, sprung=sprung)
 
     def started(self, paths: Sequence[Path]) -> Parameters:
-        """The present numbers, with those of `paths` that are unknown free to move."""
+        """Return the present numbers, with those of `paths` that are unknown free to move."""
         given = (
             Unknown(start=value) if path in paths and path in self.free else value
             for path, value in self.numbers.items()
@@ -154,9 +156,7 @@ class _Search:
 
     def fit(self, paths: Sequence[Path], detail: Detail, passes: int | None = None) -> tuple[HistoryProblem, Solution]:
         parameters = self.started(paths)
-        start = parameters.start(
-            np.ones(len(parameters.paths)), linear_reach=0.1 * self.span.beam.length / self.numbers[SPEED]
-        )
+        start = parameters.start(linear_reach=0.1 * self.span.beam.length / self.numbers[SPEED])
         problem = HistoryProblem(
             lambda unknowns: self.span.simulate(parameters.named(unknowns), detail), self.span.readings, start
         )
@@ -200,8 +200,8 @@ class _Search:
         if frequency in self.free:
             direct = frequency[-1] == "bending_stiffness"
             damped = {damping: TRIED_DAMPING} if damping in self.free and not direct else {}
-            trials = [damped | {frequency: value} for value in self._around(frequency, 1 + direct).tolist()]
-            self._take_best(trials + [{}] * keep_better, detail)
+            trials = [damped | {frequency: value} for value in self._around(frequency, 2 if direct else 1).tolist()]
+            self._take_best([*trials, {}] if keep_better else trials, detail)
 
     def _scan_timing(self, detail: Detail) -> None:
         """Where the entry is unknown too, the middle of the crossing stays in the middle of the response."""

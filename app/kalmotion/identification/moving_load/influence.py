@@ -39,11 +39,11 @@ def _parameters(setup: MovingLoadSetup, vehicle: Vehicle) -> Parameters:
 
 
 def _first_numbers(parameters: Parameters) -> Numbers:
-    return parameters.named(parameters.start(np.full(len(parameters.paths), TYPICAL_WEIGHT)).values)
+    return parameters.named(parameters.start(TYPICAL_WEIGHT).values)
 
 
 def _fit(parameters: Parameters, numbers: Numbers, simulate: Simulation, readings: Floats) -> Outcome:
-    start = parameters.start(np.ones(len(parameters.paths)), linear_reach=1 / numbers[SPEED])
+    start = parameters.start(linear_reach=1 / numbers[SPEED])
     start = replace(start, values=parameters.unknowns(numbers))
     problem = HistoryProblem(simulate, readings, start)
     solution = estimate(problem, start)
@@ -57,9 +57,9 @@ def _peak(line: InfluenceLine, ordinates: Floats) -> float:
 
 
 def weigh(setup: MovingLoadSetup, line: InfluenceLine, signals: Signals) -> tuple[MovingLoadSetup, Outcome]:
-    """The setup, with the axles that were found if it listed none, and its fit."""
+    """Return the setup, with the axles that were found if it listed none, and its fit."""
     ordinates = np.array([(line.ordinates or {})[sensor.channel] for sensor in setup.sensors])
-    record = axles.Record(_spline(line, ordinates), signals.time, signals.rows)
+    record = axles.CrossingReadings(_spline(line, ordinates), signals.time, signals.rows)
     finding = isinstance(setup.load.axles, Unknown)
     if finding:
         found = axles.find(record, setup.load.speed, _peak(line, ordinates))
@@ -80,7 +80,7 @@ def weigh(setup: MovingLoadSetup, line: InfluenceLine, signals: Signals) -> tupl
     return setup, _fit(parameters, numbers, simulate, signals.rows)
 
 
-def _placed(setup: MovingLoadSetup, record: axles.Record, distances: Floats, peak: float) -> axles.Axles:
+def _placed(setup: MovingLoadSetup, record: axles.CrossingReadings, distances: Floats, peak: float) -> axles.FoundAxles:
     """The best of a grid of speeds and entries, about the one that centres the vehicle on the response."""
     entry = setup.load.entry_time
     middle = sum(record.active()) / 2
@@ -97,7 +97,7 @@ def _placed(setup: MovingLoadSetup, record: axles.Record, distances: Floats, pea
 
 
 def crossed(line: InfluenceLine, vehicle: Vehicle, numbers: Numbers, time: Floats) -> float:
-    """The least share of the line that an axle crosses within the record."""
+    """Return the least share of the line that an axle crosses within the record."""
     positions = np.clip(vehicle.positions(numbers, time[[0, -1]]), line.first, line.last)
     return float(np.ptp(positions, axis=1).min() / (line.last - line.first))
 
@@ -113,7 +113,7 @@ class _Calibration:
         self._penalty = SMOOTHING * bends @ bends.T
 
     def solve(self, numbers: Numbers) -> tuple[Floats, Floats]:
-        """The ordinates, and the readings that they give."""
+        """Return the ordinates (SI per N), and the readings that they give."""
         loads = zip(self.vehicle.weights_in(numbers), self.vehicle.positions(numbers, self.signals.time), strict=True)
         design = sum((weight * self._basis(positions) for weight, positions in loads), np.zeros(1))
         design -= design.mean(axis=1, keepdims=True)
@@ -131,7 +131,7 @@ class _Calibration:
 def measure(
     setup: MovingLoadSetup, line: InfluenceLine, signals: Signals
 ) -> tuple[MovingLoadSetup, Outcome, InfluenceLine]:
-    """The setup, its fit and the lines.
+    """Return the setup, its fit, and the influence lines (SI per N) that the known vehicle shows.
 
     Another entry time only shifts the lines. If it is unknown, it is set so that the first sensor's line peaks at that
     sensor's position, and the setup that comes back holds it.

@@ -11,7 +11,7 @@ from kalmotion.identification.moving_load import crossing
 from kalmotion.identification.moving_load.setup import FIXED, MOST_MODES, MovingLoadSetup
 from kalmotion.identification.moving_load.shapes import Shapes, shapes_of
 from kalmotion.identification.moving_load.vehicle import ENTRY, SPEED, Numbers, Vehicle
-from kalmotion.identification.setups import Parameters, Path
+from kalmotion.identification.setups import DERIVATIVES, Parameters, Path
 from kalmotion.identification.signals import Signals
 
 STEP_ANGLE = 0.2  # radians of the fastest mode in a step of Runge and Kutta's method
@@ -54,7 +54,7 @@ class Span:
             *self.weights,
             SPEED,
             ENTRY,
-            *SPRING * self.sprung,
+            *(SPRING if self.sprung else ()),
             *self.restraints,
             *self.vehicle.distances,
         ]
@@ -63,14 +63,13 @@ class Span:
         self._supports = tuple(position / beam.length for position in beam.supports or ())
         self.gauges = np.array([sensor.position or 0 for sensor in setup.sensors]) / beam.length
         self.strains = np.array([sensor.quantity == "strain" for sensor in setup.sensors])
-        self._orders = np.array(
-            [{"velocity": 1, "acceleration": 2}.get(sensor.quantity, 0) for sensor in setup.sensors]
-        )
+        self._orders = np.array([DERIVATIVES[sensor.quantity] for sensor in setup.sensors])
         self._riding = {at: sensor.axle for at, sensor in enumerate(setup.sensors) if sensor.axle is not None}
         self._fibre = (beam.fibre_distance or 0) / beam.length**2  # from the unit beam's curvature to strain
         self._factors: dict[int, Floats] = {}
 
     def shapes(self, numbers: Numbers) -> Shapes:
+        """Return the mode shapes for these end restraints."""
         near = numbers.get(("beam", "end_restraint"), 0.0)
         far = numbers.get(("beam", "far_end_restraint"), near)
         length, spans = self.beam.length, self.beam.spans
@@ -78,7 +77,7 @@ class Span:
         return shapes_of(self.mode_count, self._supports, springs)
 
     def modes(self, numbers: Numbers) -> tuple[Floats, Floats]:
-        """Circular frequencies and damping ratios."""
+        """Return the circular frequencies (rad/s) and the damping ratios."""
         first, second = np.array([[numbers[path] for path in pair] for pair in self.by_mode]).T.copy()
         if self.beam.modes:
             return first, second
@@ -86,7 +85,7 @@ class Span:
         return omega, second / (2 * numbers[MASS] * omega)
 
     def detail(self, numbers: Numbers, modes: int, *, sprung: bool) -> Detail:
-        """Fixed for a whole fit, since a step that changed with the unknowns would make the response jump."""
+        """Return the modes and time step to hold for a whole fit: a changing step would make the response jump."""
         fastest = (
             max(self.modes(numbers)[0][:modes].max(), numbers[SPRING[0]])
             if sprung
@@ -95,6 +94,7 @@ class Span:
         return Detail(modes, sprung, int(np.clip(np.ceil(fastest / STEP_ANGLE / self.signals.rate), 1, MOST_SUBSTEPS)))
 
     def simulate(self, numbers: Numbers, detail: Detail, profile: Floats | None = None) -> Floats:
+        """Return what the sensors read, in SI: (sensors, samples). `profile` is the deck's roughness (m)."""
         length = self.beam.length
         count = detail.modes
         every = detail.substeps

@@ -16,7 +16,7 @@ LOOSE_AXLE = 0.25  # an axle's std over its weight, beyond which it is not weigh
 
 
 def systematic_misfit(outcome: Outcome) -> float:
-    """The share of the readings' power that is residual and is not white noise, for the sensor that fits best."""
+    """Return the share of the readings' power that is residual and not white noise, for the sensor that fits best."""
     if not outcome.misses_something:
         return 0.0
     residuals = outcome.measured - outcome.fitted
@@ -25,7 +25,7 @@ def systematic_misfit(outcome: Outcome) -> float:
 
 
 def widened(outcome: Outcome, vehicle: Vehicle, line: InfluenceLine | None) -> Outcome:
-    """With the errors in the weights that leave no residual, and that the jackknife therefore cannot see.
+    """Return the outcome with the errors in the weights that leave no residual, which the jackknife cannot see.
 
     A model error of the residual's size may as well look like a weight: √misfit is allowed on all axles together, and
     on each alone. A measured line adds the scatter that it states.
@@ -34,7 +34,7 @@ def widened(outcome: Outcome, vehicle: Vehicle, line: InfluenceLine | None) -> O
     picks = np.array([[free == path for free in free_paths] for path in vehicle.weights], float)
     hidden = np.sqrt(systematic_misfit(outcome))
     together = np.hypot(hidden, line.scale_std if line else 0)
-    alone = np.hypot(hidden * (len(picks) > 1), line.axle_std if line else 0)
+    alone = np.hypot(hidden if len(picks) > 1 else 0, line.axle_std if line else 0)
     scaled = picks.sum(axis=0)
     if not scaled.any():  # a known vehicle passes the error on to the beam
         scaled = np.array([path[-1] in ("bending_stiffness", "mass_per_length") for path in free_paths], float)
@@ -51,6 +51,7 @@ def _sum_std(outcome: Outcome, vehicle: Vehicle, weights: Floats) -> float:
 
 
 def gross_weight(outcome: Outcome, vehicle: Vehicle) -> Estimate | None:
+    """Return the sum of the axles' weights (N), or None if all of them are known."""
     if not set(vehicle.weights) & set(outcome.parameters.free_paths):
         return None
     weights = vehicle.weights_in(outcome.parameters.named(outcome.solution.values))
@@ -61,7 +62,7 @@ def gross_weight(outcome: Outcome, vehicle: Vehicle) -> Estimate | None:
 def weight_on_span(
     outcome: Outcome, vehicle: Vehicle, time: Floats, ends: tuple[float, float]
 ) -> tuple[Floats, Floats]:
-    """At each time, and its std."""
+    """Return the static weight (N) between `ends` (m) at each time, and its std."""
     numbers = outcome.parameters.named(outcome.solution.values)
     positions = vehicle.positions(numbers, time).T
     groups, at = np.unique((positions >= ends[0]) & (positions <= ends[1]), axis=0, return_inverse=True)
@@ -71,6 +72,7 @@ def weight_on_span(
 
 
 def verdicts(setup: MovingLoadSetup, outcome: Outcome, vehicle: Vehicle, time: Floats) -> list[Verdict]:
+    """Return the doubts about the weights, or about a line that was measured."""
     line = setup.influence_line
     if line and not line.ordinates:
         return _on_calibration(line, outcome, vehicle, time)

@@ -9,7 +9,7 @@ from kalmotion.core import progress
 from kalmotion.core.arrays import Floats
 from kalmotion.identification.rock.arrivals import first_arrivals
 from kalmotion.identification.rock.blast import at_rest
-from kalmotion.identification.rock.model import SEARCHING, Model
+from kalmotion.identification.rock.model import SEARCHING, ForwardModel
 from kalmotion.numerics.estimation.gauss_newton import ResidualBlock, Start, estimate
 
 GROWTH = 2.0
@@ -17,10 +17,10 @@ PASSES = 4
 READING_STD = 0.1  # of a sensor's rms in each cycle: so little is trusted that unseen layers stay where they are
 
 
-class Stage:
+class SearchStage:
     """A Problem of the readings within `span` of each sensor's first arrival, below `corner` Hz."""
 
-    def __init__(self, model: Model, span: float = np.inf, corner: float | None = None) -> None:
+    def __init__(self, model: ForwardModel, span: float = np.inf, corner: float | None = None) -> None:
         blast = model.blast
         self._model = model
         self._sections = corner and signal.butter(2, corner, fs=1 / blast.time[1], output="sos")
@@ -50,33 +50,36 @@ class Stage:
         )
 
     def adapt(self, unknowns: Floats) -> None:
-        """The worse the fit, the less it may pull the unknowns from their start."""
+        """Weight the readings by the misfit: the worse the fit, the less it may pull the unknowns from their start."""
         self._trust = min(1.0, READING_STD / np.sqrt(self.misfit(unknowns) + 1e-300))
 
     def whiteness(self, unknowns: Floats) -> None:
-        return None
+        """Return None, since a stage's residuals are not tested."""
 
     def blocks(self, unknowns: Floats, *, with_jacobian: bool) -> Iterator[ResidualBlock]:
+        """Yield the weighted residuals as one block."""
         series = self._trust * self._simulated(unknowns, with_jacobian=with_jacobian).reshape(-1, self._readings.size)
         yield ResidualBlock(self._trust * self._readings.ravel() - series[0], series[1:].T, separable=False)
 
     def misfit(self, unknowns: Floats) -> float:
+        """Return the weighted residuals' power over the readings'."""
         residuals = self._readings - self._simulated(unknowns, with_jacobian=False)[0]
         return float(np.sum(residuals**2) / np.sum(self._readings**2))
 
     def gain(self, unknowns: Floats) -> float:
-        """The factor on the load that makes the response as large as the readings."""
+        """Return the factor on the load that makes the response as large as the readings."""
         return float(
             np.linalg.norm(self._readings) / (np.linalg.norm(self._simulated(unknowns, with_jacobian=False)) + 1e-300)
         )
 
     def fit(self, unknowns: Floats, anchor: Floats) -> Floats:
+        """Return the unknowns after a few passes, with a prior about `anchor`."""
         with progress.listening(None):
             return estimate(self, Start(anchor, np.ones(anchor.size), np.ones(anchor.size)), PASSES, unknowns).values
 
 
-def approach(model: Model, unknowns: Floats) -> list[Floats]:
-    """The unknowns after each stage."""
+def approach(model: ForwardModel, unknowns: Floats) -> list[Floats]:
+    """Return the unknowns after each stage of a multiscale search."""
     blast = model.blast
     arrivals = first_arrivals(model)
     period = 2 * np.pi / blast.typical
@@ -84,12 +87,12 @@ def approach(model: Model, unknowns: Floats) -> list[Floats]:
     corner = 1 / (2 * max(arrivals.max() - blast.onset, period / 2))
     span = period / 2
     while corner * period < 1:
-        stages.append(Stage(model, 0.5 / corner, corner))
+        stages.append(SearchStage(model, 0.5 / corner, corner))
         corner *= 2
     while arrivals.min() + span < blast.time[-1]:
-        stages.append(Stage(model, span))
+        stages.append(SearchStage(model, span))
         span *= GROWTH
     found = [unknowns]
-    for stage in (*stages, Stage(model)):
+    for stage in (*stages, SearchStage(model)):
         found.append(stage.fit(found[-1], unknowns))
     return found[1:]

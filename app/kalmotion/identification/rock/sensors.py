@@ -6,21 +6,21 @@ import numpy as np
 
 from kalmotion.core.arrays import Floats, Indices
 from kalmotion.identification.rock.elasticity import Assembly
-from kalmotion.identification.rock.setup import Sensor
-from kalmotion.identification.setups import invalid
+from kalmotion.identification.rock.setup import RockSensor
+from kalmotion.identification.setups import DERIVATIVES, invalid
 
 OUTSIDE = 0.05  # of an element: a sensor on a curved wall may miss its facets by this much
 NEAREST = 200
 
 
 class Probes:
-    def __init__(self, assembly: Assembly, sensors: Sequence[Sensor]) -> None:
+    def __init__(self, assembly: Assembly, sensors: Sequence[RockSensor]) -> None:
         self._assembly = assembly
         self._body = assembly.body
         self.positions = np.array([sensor.position for sensor in sensors])
         self.directions = np.array([sensor.direction for sensor in sensors])
         self.directions /= np.linalg.norm(self.directions, axis=1, keepdims=True)
-        self.derivatives = [("displacement", "velocity", "acceleration").index(sensor.quantity) for sensor in sensors]
+        self.derivatives = [DERIVATIVES[sensor.quantity] for sensor in sensors]
         corners = self._body.corners
         self._lowest = corners.min(axis=1)
         self._highest = corners.max(axis=1)
@@ -36,12 +36,12 @@ class Probes:
                 )
 
     def largest_nearby(self, sizes: Floats) -> Floats:
-        """Among the components at each sensor's place. One that hardly moves should count as little as it moves."""
+        """Return the largest size among the components at each sensor's place, so that a faint one counts little."""
         places = np.column_stack([self.positions, self.derivatives])
         return np.asarray(np.max(np.all(places[:, None] == places, axis=2) * sizes, axis=1))
 
     def at(self, thicknesses: Floats) -> tuple[Indices, Floats, Floats]:
-        """For each sensor: some degrees of freedom, their weights, and the weights' Jacobian in each log thickness."""
+        """Return each sensor's degrees of freedom, their weights, and the weights' Jacobian in each log thickness."""
         positions, shifts = self._as_meshed(thicknesses)
         element = self._assembly.element
         dofs = []

@@ -16,6 +16,7 @@ from kalmotion.identification.setups import (
     Positive,
     SignedParameter,
     Unknown,
+    start_of,
 )
 from kalmotion.identification.signals import Wanted
 from kalmotion.options import AnyCase
@@ -23,7 +24,7 @@ from kalmotion.options import AnyCase
 Boundary = Annotated[Literal["free", "fixed", "roller", "absorbing"], AnyCase]
 Coordinate = Annotated[float, Field(ge=-LARGEST, le=LARGEST, strict=True, allow_inf_nan=False)]
 Vector = tuple[Coordinate, Coordinate, Coordinate]
-Group = Annotated[str, Field(coerce_numbers_to_str=True)]
+GroupName = Annotated[str, Field(coerce_numbers_to_str=True)]
 
 AMPLITUDE: Path = ("load", "amplitude")
 RAYLEIGH: tuple[Path, Path] = ("rayleigh", "mass"), ("rayleigh", "stiffness")
@@ -59,14 +60,14 @@ class Block(Geometry):
 
 class MeshFile(Geometry):
     file: str
-    face: Group | None = None
+    face: GroupName | None = None
     """A group of triangles; by default, the surface at x = 0 that looks toward -x."""
     boundaries: dict[str, Boundary] = Field(default_factory=dict)
     """By group of triangles. These override `sides` and the ends."""
 
 
 def _possible_ratio(given: float | Unknown) -> float | Unknown:
-    ratio = given.start if isinstance(given, Unknown) else given
+    ratio = start_of(given)
     if ratio is not None and not 0 <= ratio <= 0.48:
         raise ValueError("it must be from 0 to 0.48, or {} if it is to be found")
     return given
@@ -75,14 +76,14 @@ def _possible_ratio(given: float | Unknown) -> float | Unknown:
 class Layer(Value):
     thickness: Parameter | None = None
     """In a block."""
-    group: Group | None = None
+    group: GroupName | None = None
     """In a mesh: the name or number of its group of tetrahedra."""
     density: Positive
     poisson_ratio: Annotated[SignedParameter, AfterValidator(_possible_ratio)]
     young_modulus: Parameter
 
 
-class Load(NamedChannel):
+class BlastLoad(NamedChannel):
     amplitude: Parameter = 1.0
     """The factor on the channel that gives the pressure."""
     patch: Rectangle | None = None
@@ -95,7 +96,7 @@ class Rayleigh(Value):
     """s."""
 
 
-class Sensor(NamedChannel):
+class RockSensor(NamedChannel):
     position: Vector
     direction: Vector
     quantity: Motion = "acceleration"
@@ -103,8 +104,8 @@ class Sensor(NamedChannel):
 
 class RockSetup(Value):
     layers: Annotated[tuple[Layer, ...], Field(min_length=1, max_length=20)]
-    load: Load
-    sensors: Annotated[tuple[Sensor, ...], Field(min_length=1, max_length=100)]
+    load: BlastLoad
+    sensors: Annotated[tuple[RockSensor, ...], Field(min_length=1, max_length=100)]
     block: Block | None = None
     mesh: Annotated[MeshFile | None, BeforeValidator(lambda v: {"file": v} if isinstance(v, str) else v)] = None
     """In place of `block`: the name of an uploaded mesh, alone or as `file`."""
@@ -129,16 +130,12 @@ class RockSetup(Value):
         return self
 
     @property
-    def geometry(self) -> Geometry:
-        return self.block or self.mesh or Geometry()
-
-    @property
     def moduli(self) -> list[Path]:
         return [("layers", at, "young_modulus") for at in range(len(self.layers))]
 
     @property
     def thicknesses(self) -> list[Path]:
-        return [("layers", at, "thickness") for at in range(len(self.layers) if self.block else 0)]
+        return [("layers", at, "thickness") for at in range(len(self.layers))] if self.block else []
 
     @property
     def ratios(self) -> list[Path]:
@@ -155,6 +152,6 @@ class RockSetup(Value):
 
     @property
     def wanted(self) -> list[Wanted]:
-        """The sensors, and then the load."""
+        """The channels to read: the sensors, and then the load."""
         sensors = (Wanted(f"sensors[{at}]", s.channel, BASES[s.quantity], s.units) for at, s in enumerate(self.sensors))
         return [*sensors, Wanted("load", self.load.channel, "Pa", self.load.units)]

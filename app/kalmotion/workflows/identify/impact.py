@@ -1,20 +1,15 @@
 """Identifying an impact force."""
 
-from dataclasses import asdict
-
 import numpy as np
 
 from kalmotion.identification.impact import fitting as impact
 from kalmotion.identification.impact.setup import ImpactSetup
-from kalmotion.results.identification import (
-    Contact,
-    ImpactResult,
-    ImpactSeries,
-)
+from kalmotion.results.identification import ImpactResult, ImpactSeries
 from kalmotion.workflows.identify.request import Operation, Request, fit_series
 
 
 def identify_impact(setup: ImpactSetup, request: Request) -> ImpactResult:
+    """Return the force of the blow (N), with its peak, impulse and contacts."""
     signals = request.signals(setup.wanted)
     known = request.signals(setup.wanted_known) if setup.known_force else None
     found = impact.identify(setup, signals, known, request.options.method)
@@ -27,7 +22,7 @@ def identify_impact(setup: ImpactSetup, request: Request) -> ImpactResult:
         peak_std=None if found.force_std is None else found.force_std[at],
         impulse=sum(contact.impulse for contact in found.contacts),
         contact_time=sum(contact.end - contact.begin for contact in found.contacts),
-        contacts=[Contact(**asdict(contact)) for contact in found.contacts],
+        contacts=found.contacts,
     )
 
 

@@ -1,4 +1,4 @@
-"""Starts for what a beam's setup leaves as {}."""
+"""Initial values for what a beam's setup leaves as {}."""
 
 import numpy as np
 
@@ -6,14 +6,15 @@ from kalmotion.core.arrays import Floats
 from kalmotion.identification.moving_load import axles
 from kalmotion.identification.moving_load.physics import MASS, SPRING, Span
 from kalmotion.identification.moving_load.setup import MovingLoadSetup
-from kalmotion.identification.moving_load.vehicle import ENTRY, SPEED, TYPICAL_WEIGHT, Numbers, start_of, with_axles
+from kalmotion.identification.moving_load.vehicle import ENTRY, SPEED, TYPICAL_WEIGHT, Numbers, with_axles
+from kalmotion.identification.setups import start_of
 
 TRIED_DAMPING = 0.03
 TRIED_RESTRAINT = 2.0  # derived: a uniform load then gives half the moment of a fixed end
 
 
 def active(span: Span) -> tuple[float, float]:
-    """The times between which the sensors have 98% of their power."""
+    """Return the times (s) between which the sensors have 98% of their power."""
     power = (span.readings - span.readings[:, :8].mean(axis=1, keepdims=True)) ** 2
     total = np.cumsum(np.sum(power / power.sum(axis=1, keepdims=True), axis=0))
     begin, end = np.interp([0.01 * total[-1], 0.99 * total[-1]], total, span.signals.time)
@@ -25,8 +26,8 @@ def _restraints(span: Span) -> Numbers:
     return {path: TRIED_RESTRAINT if value is None else value for path, value in stated.items()}
 
 
-def guesses(span: Span) -> Numbers:
-    """A span's first mode lies near 100 / L Hz, and the load crosses while the sensors move."""
+def default_values(span: Span) -> Numbers:
+    """Return default values (SI): a span's first mode lies near 100 / L Hz, and the load crosses as sensors move."""
     beam = span.beam
     begin, end = active(span)
     first = (beam.modes and start_of(beam.modes[0].circular_frequency)) or 2 * np.pi * 100 / max(beam.spans)
@@ -43,7 +44,7 @@ def guesses(span: Span) -> Numbers:
 
 
 def with_found_axles(span: Span) -> MovingLoadSetup:
-    """From the strain sensors and the beam's static influence lines, which give the axles' shares of the weight."""
+    """Return the setup with the axles, and their shares of the weight, that the static strain lines find."""
     shapes = span.shapes(_restraints(span))
     gauges = span.gauges[span.strains]
 
@@ -52,6 +53,6 @@ def with_found_axles(span: Span) -> MovingLoadSetup:
 
     along = np.linspace(0, span.beam.length, 1000)
     peak = float(along[np.argmax(np.abs(lines(along)[0]))])
-    record = axles.Record(lines, span.signals.time, span.readings[span.strains])
+    record = axles.CrossingReadings(lines, span.signals.time, span.readings[span.strains])
     found = axles.find(record, span.setup.load.speed, peak)
     return with_axles(span.setup, found.speed, found.arrivals, TYPICAL_WEIGHT * found.weights / found.weights.max())
