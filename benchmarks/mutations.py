@@ -135,7 +135,7 @@ EDITS = {
         Edit("force's variances summed over priors", "np.mean(variances, axis=0)", "np.sum(variances, axis=0)"),
     ],
     ("numerics/estimation/histories.py", LOADS): [
-        Edit("Jacobian without the sensor's offset", "_centred(self.changes(unknowns))", "self.changes(unknowns)"),
+        Edit("Jacobian without the sensor's offset", "centred(self.changes(unknowns))", "self.changes(unknowns)"),
     ],
     ("identification/rock/resolution.py", LOADS): [
         Edit("element size for half the frequency", "shear_speeds / blast.highest", "2 * shear_speeds / blast.highest"),

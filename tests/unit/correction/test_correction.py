@@ -33,6 +33,7 @@ def test_the_onset_is_found(rate):
     assert analyse_channel(channel).onset / rate == pytest.approx(20, abs=0.6)
 
 
+@pytest.mark.slow
 def test_with_tilt_it_beats_the_best_filter_and_the_band_holds():
     ratios, covered = [], []
     for seed in range(10):
@@ -57,6 +58,7 @@ def test_the_samtac_is_undone():
     assert misfit(channel.displacement, twice_integrated(ground, 100)) < 0.06
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.integers(0, 999), st.floats(-1, 3), st.floats(-10, 10))
 def test_the_result_scales_with_the_record_and_ignores_its_offset(seed, log_scale, offset):
@@ -67,6 +69,7 @@ def test_the_result_scales_with_the_record_and_ignores_its_offset(seed, log_scal
     assert misfit(scaled.displacement_std / abs(scale), plain.displacement_std) < 0.02
 
 
+@pytest.mark.slow
 @given(st.integers(0, 999), st.integers(64, 4000), st.sampled_from([10, 100, 1000]), st.integers(0, 4))
 @example(349, 2142, 1000, 4)
 @example(649, 1419, 10, 3)

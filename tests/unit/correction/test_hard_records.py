@@ -31,6 +31,7 @@ def test_several_events(peaks):
     assert misfit(correct(ground + noise(ground.size)).displacement, twice_integrated(ground, 100)) < 0.05
 
 
+@pytest.mark.slow
 def test_an_hour_of_data_keeps_the_sum_of_its_offsets():
     ground = np.zeros(180_000)
     for seed, (second, offset) in enumerate([(400, 0.2), (1790, 0), (3000, -0.5)]):

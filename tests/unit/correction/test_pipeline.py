@@ -53,10 +53,10 @@ def test_ground_acceleration_undoes_a_gain():
 
 
 def test_ground_acceleration_undoes_a_high_pass():
-    instrument = Instrument(id="rc", name="RC", output_unit="V", stages=(RcHighpass(resistance=1.0, capacitance=1.0),))
+    instrument = Instrument(id="rc", name="RC", output_unit="V", stages=(RcHighpass(resistance=1.0, capacitance=0.5),))
     ground = quake()
     s = 2j * np.pi * np.fft.rfftfreq(ground.size, 0.01)
-    samples = np.fft.irfft(np.fft.rfft(ground) * s / (s + 1)) + noise(ground.size)
+    samples = np.fft.irfft(np.fft.rfft(ground) * s / (s + 2)) + noise(ground.size)
     assert misfit(samples, ground) > 0.1
     assert misfit(ground_acceleration(Channel("", None, 100.0, samples, instrument)), ground) < 0.01
 

@@ -52,6 +52,7 @@ def test_a_gap_widens_the_band_whatever_fills_it(fill):
     assert channel.displacement_std[2350] > 5 * intact.displacement_std[2350]
 
 
+@pytest.mark.slow
 def test_the_band_holds_across_gaps():
     covered = []
     for seed in range(10):

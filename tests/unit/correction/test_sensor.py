@@ -32,6 +32,7 @@ def displacements(rows, **options):
     return np.array([channel.displacement for channel in channels(rows, **options)])
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.integers(0, 99), st.floats(0, 360), st.sampled_from([0, 0.03, 0.4]), st.sampled_from(["keep", "remove"]))
 def test_turning_the_sensor_turns_the_result(seed, degrees, offset, mode):
@@ -41,6 +42,7 @@ def test_turning_the_sensor_turns_the_result(seed, degrees, offset, mode):
     assert misfit(turn.T @ displacements(turn @ samples, offset=mode), displacements(samples, offset=mode)) < 1e-3
 
 
+@pytest.mark.slow
 def test_the_default_result_does_not_jump_as_an_offset_comes_to_be_resolved():
     results = [channels(sensor(1, (offset, 0, 0))[0])[0] for offset in np.linspace(0, 0.15, 16)]
     resolved = [each.permanent_displacement.resolved for each in results]
@@ -152,6 +154,7 @@ def plain_psa(acceleration, periods):
     return np.abs(np.fft.irfft(np.fft.rfft(acceleration, size) * gain)).max(axis=1)
 
 
+@pytest.mark.slow
 def test_the_error_bars_of_peaks_hold_and_are_not_idle():
     periods, deviates = np.array([0.3, 5, 10, 20]), []
     for seed in range(12):
@@ -180,6 +183,7 @@ def test_rotating_keeps_the_error_bars_of_alike_horizontals():
     assert sizes[1] == pytest.approx(sizes[0], rel=0.35)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     st.integers(0, 999), st.integers(90, 3000), st.sampled_from([10, 100, 1000]), st.sampled_from(["keep", "remove"])
@@ -198,6 +202,7 @@ def test_any_three_components_give_finite_results(seed, size, rate, mode):
         assert b"null" not in channel.model_dump_json(exclude={"usable_period"}).encode()
 
 
+@pytest.mark.slow
 def test_a_long_record_of_unequal_components_is_cut_at_the_same_places():
     ground = np.zeros((3, 110_000))
     ground[:, 70_000 : 70_000 + SIZE] = sensor(11)[1]
@@ -211,6 +216,7 @@ def test_a_long_record_of_unequal_components_is_cut_at_the_same_places():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [2e-3, 5e-3])
 def test_where_noise_hides_displacement_the_band_holds_or_a_flag_says_so(level):
     for seed in range(5):
