@@ -12,7 +12,7 @@ from kalmotion.correction import tuning
 from kalmotion.correction.model import ground, sensor
 from kalmotion.correction.model.defects import jumps
 from kalmotion.correction.model.disturbances import Disturbances
-from kalmotion.correction.model.drift import GnssReading, Observations, Prior, Priors, Sensor
+from kalmotion.correction.model.drift import GnssReading, ModelReadings, Prior, Priors, Sensor
 from kalmotion.correction.model.envelopes import Envelopes
 from kalmotion.correction.model.grid import Grid
 from kalmotion.correction.model.ramps import Ramps
@@ -68,7 +68,7 @@ class FilterGroup:
     members: list[int]
     priors: Priors
     slow: Transfer
-    readings: Observations
+    readings: ModelReadings
 
 
 class SensorModel:
@@ -139,7 +139,7 @@ class SensorModel:
     def _group(self, axis: AxisModel, members: list[int], gnss: Sequence[GnssReading], *, moved: bool) -> FilterGroup:
         first = self.components[members[0]]
         values, aliased = np.array([self.components[at].readings for at in members]).transpose(1, 2, 0)
-        readings = Observations(
+        readings = ModelReadings(
             sensors=("record", *(each.sensor for each in gnss)),
             values=np.stack([values, *(each.values[:, None] for each in gnss)], axis=1),
             variance=np.column_stack(

@@ -68,7 +68,7 @@ class Priors:
 
 
 @dataclass(frozen=True)
-class Observations:
+class ModelReadings:
     sensors: tuple[Sensor, ...]
     values: Floats  # (steps, sensors, components), m
     variance: Floats  # (steps, sensors)
@@ -93,7 +93,7 @@ class DriftModel:
 
 
 def build_model(
-    priors: Priors, slow: Transfer, step: float, readings: Observations, scales: Sequence[str]
+    priors: Priors, slow: Transfer, step: float, readings: ModelReadings, scales: Sequence[str]
 ) -> DriftModel:
     """Return the model of the equations above. `scales` names the whole sensor's, of which it may use some."""
     sources = priors.together.sources
