@@ -31,7 +31,7 @@ from kalmotion.numerics.kalman.smoother import run_smoother
 from kalmotion.runtime.memory import give_back_freed_arrays
 
 STAGES = {
-    "reading and checking": "start_reading",
+    "reading and checking": "prepare_uploads",
     "undoing the instrument, and the analysis": "analyse_sensor",
     "the search for electrical bursts": "find_bursts",
     "fitting the variance scales": "fit_steady_scales",

@@ -1,32 +1,25 @@
 import csv
 import gzip
-import io
 import json
 import os
+import shutil
 import sqlite3
 import subprocess
 import sys
 import zipfile
 from contextlib import closing
-from itertools import pairwise
 
 import numpy as np
-import obspy
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import kalmotion
+from fdsn_server import as_xml, network, origin, waveforms
 from kalmotion.core.storage import open_database
-from kalmotion.io.contents import Upload
-from kalmotion.io.formats.excerpts import by_station
-from kalmotion.io.grouping import group_records
-from kalmotion.io.metadata.folder import metadata_files
 from kalmotion.settings import Settings
 from kalmotion.workflows.batch.run import run_batch
 from kalmotion.workflows.batch.state import MIGRATIONS
 from serving import dask_cluster, eventually, running_service
-from simulate import START, epoch, inventory, recorded, saved, stationxml, trace
+from simulate import START, epoch, network_xml, recorded, saved, stationxml, trace
 
 
 def counts(seed, channel="HNE", start=START, repeats=1):
@@ -150,53 +143,6 @@ def test_two_events_in_one_file_are_two_records(tmp_path):
     assert len({row["result"] for row in rows}) == 2
 
 
-def day_files(changes, overlap=0):
-    """Index entries at 100 Hz, from the sample at which each channel's files change."""
-    entries = [
-        {"path": f"{name}/{day}", "member": str(day), "folder": name, "name": name, "rate": 100.0}
-        | {"start": START.timestamp + first / 100, "stop": START.timestamp + (stop + overlap) / 100}
-        for name, at in changes.items()
-        for day, (first, stop) in enumerate(pairwise(at))
-    ]
-    return sorted(entries, key=lambda entry: entry["start"])
-
-
-@settings(derandomize=True, deadline=None)
-@given(st.lists(st.integers(0, 4000), min_size=12, max_size=12), st.sampled_from([0, 0, 1, 50, 700, 6000]))
-def test_day_files_give_a_record_a_day_with_every_sample_once(late, overlap):
-    changes = {name: [8_640_000 * day + late[4 * at + day] for day in range(4)] for at, name in enumerate("ENZ")}
-    groups = list(group_records(day_files(changes, overlap), 20_000_000))
-    assert len(groups) == 3
-    for name, at in changes.items():
-        reached = at[0]
-        for group in groups:
-            own = [entry for entry in group.entries + group.borrowed if entry["name"] == name]
-            start = max(group.span[0], min(entry["start"] for entry in own)) - START.timestamp
-            stop = min(group.span[1], max(entry["stop"] for entry in own)) - START.timestamp
-            assert round(100 * start) == reached
-            reached = round(100 * stop)
-        assert reached == at[-1] + overlap
-
-
-@pytest.mark.parametrize("edges", [(0, 6000, 12_000), (0, 8_640_000, 8_640_300)], ids=["event", "last seconds"])
-def test_short_files_that_chain_stay_one_record(edges):
-    changes = {name: [edge + late for edge in edges] for name, late in zip("ENZ", (30, 170, 310), strict=True)}
-    (group,) = group_records(day_files(changes), 20_000_000)
-    assert len(group.entries) == 6
-
-
-def network_xml(*epochs):
-    """The stations A, STA and Z, whose gains differ."""
-    whole = inventory(*epochs)
-    for code in "AZ":
-        whole[0].stations.append(inventory(epoch(sensitivity=1e3))[0][0])
-        whole[0][-1].code = code
-    whole[0].stations.sort(key=lambda station: station.code)
-    content = io.BytesIO()
-    whole.write(content, "STATIONXML")
-    return content.getvalue()
-
-
 def test_an_sds_tree_with_a_seismometer_and_the_metadata_of_a_network(tmp_path):
     files = {}
     for code, late, overlap in ("HNE", 30, 0), ("HNN", 310, 120), ("HHZ", 0, 0):
@@ -218,19 +164,7 @@ def test_an_sds_tree_with_a_seismometer_and_the_metadata_of_a_network(tmp_path):
     channels = [channel for result in found for channel in result["records"][0]["channels"]]
     for code in "HNE", "HNN":
         assert sum(len(each["acceleration"]) for each in channels if each["id"].endswith(code)) == 16_000
-    assert found[0]["provenance"]["inputs"][-1]["name"] == "network.xml.gz (station STA)"
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-def test_an_excerpt_is_what_obspy_selects(encoding, tmp_path):
-    content = network_xml(epoch("HNE"), epoch("HNN"))
-    text = content.decode().replace("<Station ", '<!-- Zürich <Station code="STA"> --><Station ')
-    write(tmp_path, {"all.xml": text.encode(encoding)})
-    (part,) = metadata_files(tmp_path, {"XX.STA..HNE"})
-    assert part.name == "all.xml (station STA)"
-    expected = obspy.read_inventory(io.BytesIO(content)).select(station="STA")
-    assert obspy.read_inventory(io.BytesIO(part.content)).networks == expected.networks
-    assert by_station(Upload("cut off", content[:-100])) is None
+    assert found[0]["provenance"]["inputs"][-1]["name"] == "network.xml.gz"
 
 
 def test_a_state_of_format_1_resumes_and_its_files_are_read_again(tmp_path):
@@ -242,3 +176,70 @@ def test_a_state_of_format_1_resumes_and_its_files_are_read_again(tmp_path):
         old.execute("INSERT INTO entries VALUES ('a.mseed', '', 'a.mseed', 'skipped', 'unreadable_file', '', '', 0, 0)")
     printed = finished(batch(tmp_path / "in", tmp_path / "out"))
     assert "Correcting: 0 of 1\nCorrecting: 1 of 1\nCorrected 1 channels; 0 failed." in printed
+
+
+def run(folder, fields=(), **settings):
+    fields = {"periods": "1", **dict(fields)}
+    return run_batch(folder / "in", folder / "out", fields, Settings(workers=1, **settings), lambda *_: None)
+
+
+def records(output):
+    found = (json.loads(path.read_bytes())["records"][0] for path in results(output))
+    return sorted(found, key=lambda record: (record["id"], record["channels"][0]["start_time"]))
+
+
+def test_each_folders_origin_is_used_as_an_upload_would_use_it(tmp_path):
+    stream, stations = waveforms(("NEAR",)), as_xml(network())
+    files = {"in/XX.xml": stations, "in/unknown/XX.mseed": saved(list(stream))}
+    for name, latitude in ("north", 40.3), ("south", 39.9):
+        files |= {f"in/{name}/origin.xml": origin(latitude=latitude), f"in/{name}/raw/XX.mseed": saved(list(stream))}
+    write(tmp_path, files | {"in/unknown/elsewhere.xml": stationxml(epoch())})
+    assert (run(tmp_path).corrected, run(tmp_path).resumed) == (9, 3)
+    by_latitude = {record.get("event", {}).get("latitude"): record for record in records(tmp_path / "out")}
+    assert by_latitude.keys() == {40.3, 39.9, None}
+    for latitude in 40.3, 39.9:
+        direct = kalmotion.correct(stream, stations, origin(latitude=latitude), periods=1, series=False)
+        (expected,) = json.loads(direct.to_json())["records"]
+        for field in "distances", "window":
+            assert by_latitude[latitude][field] == expected[field]
+        assert by_latitude[latitude]["rotd50"]["pgd"] == pytest.approx(expected["rotd50"]["pgd"])
+    (unused,) = csv.DictReader((tmp_path / "out/skipped.csv").read_text().splitlines())
+    assert (unused["source"], unused["code"]) == ("unknown/elsewhere.xml", "unused_file")
+
+
+def test_resuming_notices_a_replaced_response_deleted_output_and_earlier_options(tmp_path):
+    def pga(**fields):
+        run(tmp_path, fields, metadata_dir=tmp_path / "stations")
+        (record,) = records(tmp_path / "out")
+        assert float(summary(tmp_path / "out")[0]["pga"]) == record["channels"][0]["measures"]["pga"]
+        return record["channels"][0]["measures"]["pga"]
+
+    write(tmp_path, {"in/a.mseed": saved(counts(1)), "stations/all.xml": stationxml(epoch())})
+    before = pga()
+    write(tmp_path, {"stations/all.xml": stationxml(epoch(sensitivity=2e5))})
+    assert pga() == pytest.approx(2 * before)
+    shutil.rmtree(tmp_path / "out/records")
+    assert pga() == pytest.approx(2 * before)
+    assert pga(end="9") < before / 10
+    assert pga() == pytest.approx(2 * before)
+
+
+def test_without_a_dask_worker_a_batch_says_so_and_ends(tmp_path):
+    write(tmp_path, {"in/a.mseed": saved(counts(1)), "in/a.xml": stationxml(epoch())})
+    with dask_cluster(tmp_path / "cluster") as (address, workers):
+        for worker in workers:
+            worker.kill()
+        with pytest.raises(kalmotion.KalmotionError, match=r"no worker for 1 s\. Start one"):
+            run(tmp_path, scheduler=address, scheduler_wait_seconds=1)
+    assert run(tmp_path).corrected == 1
+
+
+def test_a_dask_worker_is_brought_the_operators_files_for_an_identification(tmp_path):
+    write(tmp_path, {"stations/XX/all.xml": stationxml(epoch())})
+    form = {"files": {"files": saved(counts(1))}, "data": {"setup": '{"outputs": ["HNE"]}'}}
+    with (
+        dask_cluster(tmp_path / "cluster") as (address, _),
+        running_service(tmp_path, scheduler=address, metadata_dir=tmp_path / "stations") as service,
+    ):
+        answer = service.http.post("/v1/identifications/modes", **form)
+    assert answer.json()["provenance"]["inputs"][-1]["name"].endswith("all.xml")

@@ -9,11 +9,16 @@ import sys
 import zipfile
 
 import pytest
+from typer.testing import CliRunner
 
 from fdsn_server import as_xml, network, origin, real_dataselect, stand_in, waveforms, write_archive
+from kalmotion.cli.main import app
 from kalmotion.core.errors import KalmotionError
 from kalmotion.io.sources.source import Source
+from kalmotion.runtime.faults import died
+from kalmotion.runtime.pool import Pool
 from kalmotion.settings import Settings
+from kalmotion.workflows import steps
 from kalmotion.workflows.dispatch import started
 from kalmotion.workflows.earthquake.run import process_event
 from serving import running_service
@@ -133,3 +138,55 @@ def test_exports_change_only_with_news_and_a_failure_leaves_them_alone(tmp_path)
 
     with stand_in(stream=STREAM.select(station="NEAR")) as server:
         asyncio.run(run(server))
+
+
+@pytest.fixture
+def archived(tmp_path, monkeypatch):
+    """Runs `kalmotion event` in this process, on an archive with a file of metadata for each station."""
+    (tmp_path / "stations").mkdir()
+    for code in "NEAR", "MID", "EDGE":
+        (tmp_path / f"stations/{code}.xml").write_bytes(as_xml(network().select(station=code)))
+    (tmp_path / "origin.xml").write_bytes(origin())
+    source = "--sds", write_archive(tmp_path / "sds", STREAM), "--metadata", tmp_path / "stations"
+    monkeypatch.setenv("KALMOTION_WORKERS", "1")
+    monkeypatch.setattr("kalmotion.cli.events.interrupt_on_sigterm", lambda: None)
+
+    def run():
+        words = "event", tmp_path / "origin.xml", "-o", tmp_path / "out", "--periods", "1", *source
+        ended = CliRunner().invoke(app, list(map(str, words)))
+        return ended, json.loads((tmp_path / "out/result.json").read_text())
+
+    return run
+
+
+def test_a_record_whose_worker_dies_twice_is_reported_and_tried_again(archived, monkeypatch):
+    sound = Pool.run
+
+    async def deadly(pool, function, *arguments, **options):
+        if function is steps.correct and arguments[-1] == 1:
+            raise died()
+        return await sound(pool, function, *arguments, **options)
+
+    monkeypatch.setattr(Pool, "run", deadly)
+    ended, result = archived()
+    assert (ended.exit_code, len(result["records"])) == (1, 2)
+    assert "Skipped XX.MID..HN (worker_died)" in ended.stderr
+    monkeypatch.setattr(Pool, "run", sound)
+    ended, result = archived()
+    assert (ended.exit_code, len(result["records"]), result["skipped"]) == (0, 3, [])
+
+
+def test_metadata_that_is_cut_in_half_is_named_and_a_newer_raw_folder_is_refused(archived, tmp_path):
+    half = tmp_path / "stations/MID.xml"
+    half.write_bytes(half.read_bytes()[: half.stat().st_size // 2])
+    ended, result = archived()
+    assert [(entry["source"], entry["code"]) for entry in result["skipped"]] == [("MID.xml", "unreadable_file")]
+    assert "MID.xml" in ended.stderr
+    assert "MID.xml" in (tmp_path / "out/report.html").read_text()
+
+    for name in "XX.NEAR.json", "exported.json":
+        noted = (path := tmp_path / "out/raw" / name).read_text()
+        path.write_text(newer := json.dumps(json.loads(noted) | {"format_version": 2, "more": 1}))
+        assert f"A newer release wrote raw/{name}" in str(archived()[0].exception)
+        assert path.read_text() == newer
+        path.write_text(noted)

@@ -16,6 +16,7 @@ from kalmotion.runtime import store
 from kalmotion.service import app
 from kalmotion.settings import Settings
 from serving import eventually, running_service
+from simulate import recorded, saved, trace
 from workloads import ENDLESS, LONG, QUICK, SHORT
 
 
@@ -65,6 +66,39 @@ def test_deleting_stops_the_work_and_a_job_that_kills_workers_blocks_no_other(se
             eventually(lambda: service.job(deadly)["progress"] == 0)
     assert "twice" in service.result(deadly).json()["detail"]
     assert service.result(behind).status_code == 200
+
+
+def test_a_small_job_does_not_wait_for_the_whole_of_a_large_one(service):
+    large = service.submit(saved([trace(recorded(), station=f"S{at}") for at in range(30)]), **QUICK)
+    small = service.submit(SHORT, **QUICK)
+    assert service.result(small).is_success
+    assert service.result(large).is_success
+    assert service.job(small)["finished"] < service.job(large)["finished"]
+
+
+def test_a_job_that_is_deleted_while_it_is_read_is_whole_or_not_found(service):
+    def read(url):
+        statuses = [200]
+        while statuses[-1] == 200:
+            statuses.append(service.http.get(url).status_code)
+        return statuses[-1]
+
+    for _ in range(5):
+        accepted = service.submit(SHORT, **QUICK)
+        assert service.result(accepted).is_success
+        job = accepted.headers["location"]
+        with ThreadPoolExecutor(5) as pool:
+            routes = "result", "records", "records/0", "records/0/series", "exports/csv"
+            ends = pool.map(read, [f"{job}/{route}" for route in routes])
+            service.http.get(f"{job}/records/0/series")
+            assert service.http.delete(job).is_success
+            assert set(ends) == {404}
+        eventually(lambda job=job: not list(service.log.parent.glob(f"store/*/{job.rpartition('/')[2]}")))
+
+
+def test_a_review_is_counted_in_the_metrics_under_its_own_method(service):
+    service.http.put("/v1/jobs/none/review/0/0", json={"reason": "Loose"})
+    assert 'method="PUT",route="/v1/jobs/{job_id}/review/{index}/{channel}"' in service.http.get("/metrics").text
 
 
 def test_every_accepted_job_survives_kill_9_and_sigterm_drains(tmp_path):
@@ -176,7 +210,7 @@ def test_serving_beyond_loopback_without_keys_warns(caplog, address, keys, warne
 def added_job(to):
     (upload := to.scratch / "upload").mkdir()
     (upload / "input-0").write_bytes(b"1")
-    return to.add(store.Order("corrections", {"units": "g"}, ("a",)), upload, [b""], "", None, 1)
+    return to.add(store.Task("corrections", {"units": "g"}, ("a",)), upload, [b""], "", None, 1)
 
 
 @pytest.mark.parametrize("emptied", [False, True])

@@ -99,3 +99,15 @@ def stationxml(*epochs, network="XX"):
     content = io.BytesIO()
     inventory(*epochs, network=network).write(content, "STATIONXML")
     return content.getvalue()
+
+
+def network_xml(*epochs):
+    """The stations A, STA and Z, whose gains differ."""
+    whole = inventory(*epochs)
+    for code in "AZ":
+        whole[0].stations.append(inventory(epoch(sensitivity=1e3))[0][0])
+        whole[0][-1].code = code
+    whole[0].stations.sort(key=lambda station: station.code)
+    content = io.BytesIO()
+    whole.write(content, "STATIONXML")
+    return content.getvalue()

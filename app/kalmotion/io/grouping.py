@@ -80,9 +80,11 @@ class Group:
 
 def group_sensor(index: FileIndex, sensor: str, start: Bound, end: Bound) -> Iterator[Group | Entry]:
     """Yield a sensor's records in the order of time, and an entry for what is left out."""
-    clocks = defaultdict(list)  # without a date, only a folder and the header's earthquake tell records apart
+    clocks = defaultdict(list)
     for segment in sorted(index.select("waveform", sensor=sensor), key=lambda each: (each.name, each.start)):
-        clocks[None if segment.dated else (segment.folder, segment.detail)].append(segment)
+        # Only a SEED id with a date is the same sensor in every folder. Without a date, the header's earthquake counts.
+        is_unique = segment.dated and sensor.count(".") == 3
+        clocks[None if is_unique else (segment.folder, segment.detail)].append(segment)
     for segments in clocks.values():
         whole = Group(tuple(segments))
         try:

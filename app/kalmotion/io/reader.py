@@ -53,8 +53,9 @@ class Reader:
 
     @property
     def read_from_disk(self) -> list[tuple[str, str]]:
-        """The name and the SHA-256 of each file that was not an upload."""
-        return [(member, contents.sha256) for (root, _, member), contents in self._contents.items() if root]
+        """The name from its tree's root, and the SHA-256, of each file that was not an upload."""
+        on_disk = ((path, member, each.sha256) for (root, path, member), each in self._contents.items() if root)
+        return [((Path(path).parent / member).as_posix(), sha256) for path, member, sha256 in on_disk]
 
     def index_uploads(self, sources: Sequence[InputFile]) -> FileIndex:
         """Return the index of a request's files. The limits hold for all of them together."""

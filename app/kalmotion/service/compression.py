@@ -26,8 +26,9 @@ class Compression:
             await send(message)
 
         if scope["type"] == "http":
+            coding = "gzip" if wants_gzip(scope, self._always) else "identity"
             request = MutableHeaders(scope=scope)
-            request["Accept-Encoding"] = "gzip" if wants_gzip(scope, self._always) else "identity"
+            request["Accept-Encoding"] = coding
             if tag := request.get("if-none-match"):  # the routes know only its strong form
                 request["If-None-Match"] = tag.removeprefix("W/")
         await self._app(scope, receive, answer)

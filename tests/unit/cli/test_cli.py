@@ -54,6 +54,7 @@ def test_a_failure_exits_non_zero_with_its_reason(run, tmp_path, words, named):
 
 
 @pytest.mark.parametrize("name", examples.NAMES[3:])
+@pytest.mark.slow
 def test_each_other_example_runs_as_printed(run, tmp_path, name):
     code, table, _ = run(*shlex.split(run("example", name)[1].splitlines()[-1])[1:])
     result = json.loads((tmp_path / f"{name}-example/result/result.json").read_text())

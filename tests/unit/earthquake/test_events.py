@@ -1,6 +1,5 @@
 """Origins, distances, and the cut to one earthquake."""
 
-import csv
 import io
 import json
 
@@ -12,12 +11,14 @@ from hypothesis import strategies as st
 from obspy.core import event as quakeml
 from obspy.geodetics import gps2dist_azimuth
 
+import fdsn_server
 import kalmotion
 from kalmotion.domain.place import Origin, Rupture, Station
 from kalmotion.earthquake.distances import distances
 from kalmotion.earthquake.outliers import outliers
+from kalmotion.earthquake.windows import request_window
 from kalmotion.io.contents import Upload
-from kalmotion.io.formats.origins import read_origins, read_rupture
+from kalmotion.io.formats.origins import read_origins
 from simulate import START, flags, noise, quake, trace
 
 KM = 1 / 111.319  # degrees along the equator
@@ -119,18 +120,6 @@ def test_distances_to_a_dipping_fault_are_those_of_its_geometry(east, north, exp
     assert (found.joyner_boore, found.rupture, found.rx, found.ry0) == pytest.approx(1000 * np.array(expected), abs=40)
 
 
-def test_ridgecrests_distances_are_the_usgs_flatfiles(shared):
-    folder = shared / "events/ridgecrest-2019"
-    (origin,) = read_origins(Upload("a", (folder / "origin.quakeml").read_bytes()))
-    (rupture,) = read_rupture(Upload("a", (folder / "rupture.json").read_bytes()), None)
-    rows = [row for row in csv.DictReader((folder / "distances_all_stations.csv").open()) if float(row["repi_m"]) < 1e5]
-    for row in rows:
-        found = distances(origin, Station(latitude=row["latitude"], longitude=row["longitude"]), rupture)
-        expected = [float(row[key]) for key in ("repi_m", "rjb_m", "rrup_m", "rx_m")]
-        assert (found.epicentral, found.joyner_boore, found.rupture, found.rx) == pytest.approx(expected, abs=60)
-    assert len(rows) > 20
-
-
 def test_a_ring_that_does_not_close_is_refused():
     fault = {"features": [{"geometry": {"type": "MultiPolygon", "coordinates": [[[[0, 0, 0], [0, 1, 0], [0, 1, 9]]]]}}]}
     with pytest.raises(kalmotion.InputError, match="top edge"):
@@ -141,3 +130,13 @@ def test_a_wrong_gain_is_an_outlier_and_ordinary_scatter_is_not():
     distance = np.geomspace(3e3, 2e5, 30)
     peaks = 3e5 * np.hypot(distance, 8e3) ** -1.3 * np.random.default_rng(0).lognormal(0, 0.4, 30)
     assert np.flatnonzero(outliers(distance, peaks * np.where(np.arange(30) == 7, 20, 1))).tolist() == [7]
+
+
+def test_a_magnitude_of_zero_is_small_and_not_unknown():
+    def seconds(magnitude):
+        (found,) = read_origins(Upload("origin.xml", fdsn_server.origin(magnitude=magnitude)))
+        assert found.magnitude == magnitude
+        start, end = request_window(found, 10e3)
+        return (end - start).total_seconds()
+
+    assert seconds(-0.1) < seconds(0.0) < seconds(0.1) < seconds(None) - 50

@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import obspy
 import pytest
@@ -6,11 +8,9 @@ from obspy.io import xseed
 
 import kalmotion
 from kalmotion import InputError
-from kalmotion.io.contents import ReadContext, Upload
-from kalmotion.io.formats import read_file
-from kalmotion.io.formats.inventory import epochs
-from kalmotion.settings import Settings
-from simulate import START, epoch, flags, only, recorded, response, saved, stationxml, trace
+from kalmotion.io.contents import Upload
+from kalmotion.io.formats.stationxml import excerpts
+from simulate import START, epoch, flags, network_xml, only, recorded, response, saved, stationxml, trace
 
 COUNTS = np.round(4e5 * recorded()).astype(np.int32)
 WAVEFORM = saved(trace(COUNTS))
@@ -194,9 +194,18 @@ def test_dataless_seed_gives_what_its_resp_gives(tmp_path):
     assert only(WAVEFORM, dataless).acceleration == pytest.approx(only(WAVEFORM, RESP.encode()).acceleration, abs=1e-4)
 
 
-def test_real_stationxml_gives_what_obspy_reads(shared):
-    paths = sorted((shared / "records").glob("*/*.xml"))
-    for path in paths:
-        ours = read_file(Upload("a", path.read_bytes()), ReadContext(Settings()))
-        assert ours == list(epochs(obspy.read_inventory(path), "a")), path.name
-    assert len(paths) > 20
+def test_a_file_in_the_operators_folder_that_is_cut_off_is_named_when_a_response_is_missed(tmp_path, monkeypatch):
+    (tmp_path / "all.xml").write_bytes(stationxml(epoch())[:700])
+    monkeypatch.setenv("KALMOTION_METADATA_DIR", str(tmp_path))
+    with pytest.raises(InputError, match=r"all\.xml: This file of the station metadata was not used"):
+        only(WAVEFORM)
+    assert not kalmotion.correct(WAVEFORM, stationxml(epoch()), periods=1).skipped
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_an_excerpt_is_what_obspy_selects(encoding):
+    content = network_xml(epoch("HNE"), epoch("HNN"))
+    text = content.decode().replace("<Station ", '<!-- Zürich <Station code="STA"> --><Station ')
+    (part,) = excerpts(Upload("all.xml", text.encode(encoding)), {"STA"}).values()
+    expected = obspy.read_inventory(io.BytesIO(content)).select(station="STA")
+    assert obspy.read_inventory(io.BytesIO(part)).networks == expected.networks

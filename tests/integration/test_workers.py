@@ -9,11 +9,13 @@ import pytest
 from kalmotion import KalmotionError
 from kalmotion.runtime.memory import PIECE
 from kalmotion.runtime.pool import Pool
+from kalmotion.runtime.runner import start_runner
+from kalmotion.settings import Settings
 
 
 def with_workers(scenario, count=1, seconds=60):
     async def run():
-        async with Pool(count, seconds, os.getpid) as workers:
+        async with Pool(count, seconds, id) as workers:
             return await scenario(workers)
 
     return asyncio.run(run())
@@ -65,3 +67,44 @@ def test_an_error_leaves_the_worker_in_place():
         return before == await workers.run(os.getpid)
 
     assert with_workers(scenario)
+
+
+def test_a_task_that_waits_goes_before_the_next_of_a_long_series():
+    async def scenario(workers):
+        order = []
+
+        async def run(name, times):
+            for _ in range(times):
+                await workers.run(abs, 0)
+                order.append(name)
+
+        await asyncio.gather(run("long", 5), run("short", 1))
+        return order
+
+    assert with_workers(scenario).index("short") == 1
+
+
+def driven(items, work):
+    async def run():
+        outcomes = {}
+        async with start_runner(Settings(workers=1), id) as runner:
+            await runner.each(items, lambda item: runner.run_here(work, item), outcomes.__setitem__)
+        return [getattr(outcomes[item], "code", outcomes[item]) for item in items]
+
+    return asyncio.run(run())
+
+
+def test_the_driver_tries_twice_and_a_fault_costs_its_own_item(tmp_path):
+    commands = (
+        f"[ -e {tmp_path}/died ] || (touch {tmp_path}/died; kill -9 $PPID)",
+        f"echo >> {tmp_path}/tries; kill -9 $PPID",
+        3,  # no command, and so a TypeError
+        "true",
+    )
+    assert driven(commands, os.system) == [0, "worker_died", "internal_error", 0]
+    assert (tmp_path / "tries").read_text() == "\n\n"
+
+
+def test_a_fault_of_the_disk_ends_the_run(tmp_path):
+    with pytest.raises(FileNotFoundError):
+        driven([tmp_path, tmp_path / "absent"], os.listdir)
