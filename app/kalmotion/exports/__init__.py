@@ -34,7 +34,7 @@ def export_correction(result: Corrected, file_format: Format) -> Iterable[File]:
     if file_format == "shakemap":
         return [summary, *shakemap.shakemap_files(result)]
     if file_format == "html":
-        from kalmotion.exports.reports.correction import report  # Matplotlib loads only where it is needed
+        from kalmotion.exports.reports.correction import report  # Jinja loads only where it is needed
 
         return [summary, report(result)]
     if not all(channel.all_series() for record in islice(result.records(), 1) for channel in record.channels):

@@ -44,6 +44,11 @@ class Namer:
         return name
 
 
+def printable(text: str) -> str:
+    """Return users' text with blanks for its control codes, which XML cannot hold."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def write_as_one(files: Iterable[File], name: str, sink: IO[bytes]) -> File:
     """Writes the file itself, or a zip of several, and returns it without its content. A report stands for the rest.
 

@@ -11,7 +11,7 @@ import orjson
 from kalmotion.core.errors import InputError, shorten
 from kalmotion.core.units import G
 from kalmotion.domain.place import Origin
-from kalmotion.exports.files import File, Namer
+from kalmotion.exports.files import File, Namer, printable
 from kalmotion.exports.source import Corrected
 from kalmotion.measures.oscillators import peak_responses
 from kalmotion.results.correction import ChannelResult, RecordResult
@@ -46,7 +46,7 @@ def shakemap_files(result: Corrected) -> list[File]:
     files.append(_xml("kalmotion_dat.xml", stations))
     if result.head.rupture:
         files.append(_rupture(result.head.rupture))
-    listed = "".join(_printable(line) + "\n" for line in unfit + left_out)
+    listed = "".join(printable(line) + "\n" for line in unfit + left_out)
     return [*files, File("left_out.txt", listed.encode(), "text/plain")]
 
 
@@ -68,7 +68,7 @@ def _earthquake(origin: Origin | None) -> Element:
         depth=f"{origin.depth / 1000:g}",
         mag=str(origin.magnitude),
         time=f"{time:%Y-%m-%dT%H:%M:%S.%f}Z",
-        locstring=_printable(origin.name or ""),
+        locstring=printable(origin.name or ""),
     )
 
 
@@ -170,10 +170,6 @@ def _seed_code(channel: ChannelResult) -> str:
 def _code(text: str, keep: str = "") -> str:
     """ShakeMap puts these in paths and in SQL."""
     return re.sub(rf"[^A-Za-z0-9_{keep}-]", "_", text)[:60]
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def _xml(name: str, root: Element) -> File:

@@ -1,130 +1,128 @@
-"""Where things go, in pixels, on an event's map and on its plots against distance. A template draws them."""
+"""The figures of an earthquake: its map, and a peak against distance."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
 from kalmotion.core.arrays import Floats
+from kalmotion.core.units import G
 from kalmotion.domain.place import Origin
 from kalmotion.earthquake.coast import coastlines
-from kalmotion.earthquake.outliers import outliers, trend
+from kalmotion.earthquake.outliers import trend
+from kalmotion.exports.reports import drawing
+from kalmotion.exports.reports.pages import Units
 from kalmotion.exports.reports.stations import Row
+from kalmotion.results.words import COLOURS
 
-MAP = (900, 560)
-PLOT = (380, 260)
-DEGREE = 111_195.0  # m of latitude
-LONGEST_ARROW = 70
-DOT = 6  # the radius of a station on the map
+# Half a decade each. They darken as they rise, so they also read in grey and with any colour vision.
+PGA_STEPS = [G * each for each in (0.003, 0.01, 0.03, 0.1, 0.3)]
+PGA_COLOURS = ScalarMappable(
+    BoundaryNorm(PGA_STEPS, len(PGA_STEPS) + 1, extend="both"),
+    ListedColormap(["#ffffe0", "#fee38b", "#fdae4b", "#f0692b", "#c21f30", "#5c0a3c"]),
+)
+MAP_SHAPE = 1.6  # width over height
+KM_A_DEGREE = 111.195  # of latitude
+LONGEST_ARROW = 0.55  # inches
+RIM = 0.012  # of the map's height: an arrow starts so far from its station, so that a short one is not hidden
 LEAST_DISTANCE = 500.0  # m: a station over the rupture must find room on a logarithmic axis
+ROUND_STEPS = [1, 2, 5, 10]
 
-Tick = tuple[float, str]
+Marked = Sequence[tuple[Row, bool]]  # each with whether it is an outlier
 
 
-class Map:
-    """Equirectangular about its own middle, which is close enough over the reach of one earthquake."""
+def station_map(event: Origin, rupture: Sequence[Sequence[Sequence[float]]], placed: Marked, units: Units) -> Figure:
+    """Return the map of the stations by PGA. It is equirectangular, which is close enough over one earthquake."""
 
-    def __init__(self, event: Origin, rupture: Sequence[Sequence[Sequence[float]]], rows: Sequence[Row]) -> None:
-        self._meridian = event.longitude
-        places = [(row.station.longitude, row.station.latitude) for row in rows if row.station]
-        places += [(event.longitude, event.latitude), *((each[0], each[1]) for part in rupture for each in part)]
-        points = self._unwrapped(np.array(places))
-        self._middle = (points.min(axis=0) + points.max(axis=0)) / 2
-        shrink = np.array([max(math.cos(math.radians(self._middle[1])), 0.05), 1])
-        spans = np.maximum(np.ptp(points, axis=0) * shrink, 0.1)
-        pixels = float(np.min((np.array(MAP) - 2 * LONGEST_ARROW) / spans))  # to a degree of latitude
-        self._scale = pixels * shrink * (1, -1)
-        half = np.abs(np.array(MAP) / 2 / self._scale)
-        (west, south), (east, north) = self._middle - half, self._middle + half
-
-        self.coast = [self._line(line) for line in coastlines(west, south, east, north)]
-        self.rupture = [self._line(self._unwrapped(np.array(part)[:, :2])) for part in rupture]
-        self.meridians = [(self.at(each, 0)[0], _degrees((each + 180) % 360 - 180, "EW")) for each in _even(west, east)]
-        self.parallels = [(self.at(0, each)[1], _degrees(each, "NS")) for each in _even(south, north) if abs(each) < 90]
-        self.bar = _round_below(150 * DEGREE / pixels)  # m
-        self.bar_length = self.bar * pixels / DEGREE
-        self.longest_offset = max((math.hypot(*row.offset) for row in rows if row.offset and row.station), default=0)
-
-    def at(self, longitude: float, latitude: float) -> list[float]:
-        return list(map(float, self._pixels(self._unwrapped(np.array([[longitude, latitude]])))[0]))
-
-    def arrow(self, east: float, north: float) -> tuple[float, float]:
-        scale = LONGEST_ARROW / (self.longest_offset or 1)
-        return round(scale * east, 1), round(-scale * north, 1)
-
-    def rim(self, east: float, north: float) -> tuple[float, float]:
-        """From a dot's middle to where its arrow starts, so that a short one is not hidden."""
-        scale = DOT / (math.hypot(east, north) or 1)
-        return round(scale * east, 1), round(-scale * north, 1)
-
-    def _unwrapped(self, points: Floats) -> Floats:
+    def unwrapped(places: Sequence[Sequence[float]]) -> Floats:
         """Within half a turn of the epicentre, so that the date line parts nothing."""
-        return np.column_stack([self._meridian + (points[:, 0] - self._meridian + 180) % 360 - 180, points[:, 1]])
+        points = np.array([place[:2] for place in places], float).reshape(-1, 2)
+        points[:, 0] = event.longitude + (points[:, 0] - event.longitude + 180) % 360 - 180
+        return points
 
-    def _pixels(self, points: Floats) -> Floats:
-        return np.asarray(np.round((points - self._middle) * self._scale + np.array(MAP) / 2, 1))
-
-    def _line(self, points: Floats) -> str:
-        return _points(self._pixels(points))
-
-
-@dataclass(frozen=True)
-class Decay:
-    """A peak against distance, on logarithmic axes."""
-
-    dots: list[tuple[float, float, Row, bool]]  # with whether it is an outlier
-    trend: str
-    across: list[Tick]
-    up: list[Tick]
-
-    @classmethod
-    def of(cls, rows: Sequence[Row], measure: str, factor: float) -> "Decay | None":
-        if not (rows := [row for row in rows if row.distance is not None and getattr(row, measure)]):
-            return None
-        distances, peaks = np.array([(row.distance, getattr(row, measure)) for row in rows]).T
-        kilometres = np.maximum(distances, LEAST_DISTANCE) / 1000
-        across, up = _Logarithmic(kilometres, 0, PLOT[0]), _Logarithmic(factor * peaks, PLOT[1], 0)
-        along = np.geomspace(kilometres.min(), kilometres.max(), 40)
-        expected = trend(distances, peaks, 1000 * along)
-        dots = zip(across(kilometres), up(factor * peaks), rows, outliers(distances, peaks), strict=True)
-        return cls(
-            dots=[(float(x), float(y), row, bool(odd)) for x, y, row, odd in dots],
-            trend="" if expected is None else _points(np.column_stack([across(along), up(factor * expected)])),
-            across=across.ticks(),
-            up=up.ticks(),
-        )
+    figure, ((axes,),) = drawing.panels(1, 1, 5.0)
+    stations = unwrapped([(row.station.longitude, row.station.latitude) for row, _ in placed if row.station])
+    outlines, epicentre = [unwrapped(outline) for outline in rupture], (event.longitude, event.latitude)
+    for line in coastlines(*_frame(axes, np.vstack([stations, epicentre, *outlines]))):
+        axes.plot(*line.T, color="#7a93a5", linewidth=0.8, gid="coast")
+    for outline in outlines:
+        axes.fill(*outline.T, facecolor="#009e7322", edgecolor="#009e73", linewidth=1.2, zorder=2, gid="rupture")
+    _dots(axes, stations, placed, size=7, name_share=0.15)
+    _arrows(axes, stations, [row for row, _ in placed], units)
+    axes.plot(*epicentre, "*", color="#1b1f23", markersize=16, markeredgecolor="white", markeredgewidth=0.6, zorder=4)
+    key = figure.colorbar(PGA_COLOURS, ax=axes, location="bottom", shrink=0.4, aspect=25, pad=0.02, extendfrac="auto")
+    key.set_ticks(PGA_STEPS, labels=[units.number(step, "m/s²", 1) for step in PGA_STEPS])
+    key.set_label(units.labelled("PGA", "m/s²"))
+    return figure
 
 
-class _Logarithmic:
-    def __init__(self, values: Floats, begin: float, end: float) -> None:
-        self._ends = math.log10(values.min()) - 0.2, math.log10(values.max()) + 0.2
-        self._pixels = begin, end
-
-    def __call__(self, values: Floats) -> Floats:
-        return np.asarray(np.round(np.interp(np.log10(values), self._ends, self._pixels), 1))
-
-    def ticks(self) -> list[Tick]:
-        low, high = self._ends
-        steps = (1, 2, 5) if high - low < 3 else (1,)
-        values = [step * 10.0**power for power in range(math.floor(low), math.ceil(high)) for step in steps]
-        return [(float(self(np.array(each))), f"{each:g}") for each in values if low <= math.log10(each) <= high]
-
-
-def _round_below(value: float) -> float:
-    """1, 2 or 5 times a power of ten."""
-    power = 10.0 ** math.floor(math.log10(value))
-    return power * max(step for step in (1, 2, 5) if step == 1 or step * power <= value)
+def attenuation(marked: Marked, peak: str, unit: str, distance: str, units: Units) -> Figure:
+    """Return the plot of `peak`, whose SI unit is `unit`, against the named distance, with the stations' own trend."""
+    figure, ((axes,),) = drawing.panels(1, 1, 2.6, width=drawing.WIDTH / 2)
+    distances, peaks = np.array([(row.distance, getattr(row, peak.lower())) for row, _ in marked]).T
+    shown = np.maximum(distances, LEAST_DISTANCE)
+    points = np.column_stack([shown / 1000, units.factor(unit) * peaks])
+    along = np.geomspace(shown.min(), shown.max(), 40)
+    if (expected := trend(distances, peaks, along)) is not None:
+        axes.plot(along / 1000, units.factor(unit) * expected, "--", color="#555555", gid="trend")
+    drawing.logarithmic(axes)
+    limits = np.column_stack([points.min(axis=0) / 1.6, points.max(axis=0) * 1.6])
+    axes.set(xlim=limits[0], ylim=limits[1], xlabel=f"{distance} distance, km", ylabel=units.labelled(peak, unit))
+    for axis, (low, high) in zip((axes.xaxis, axes.yaxis), limits, strict=True):
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+    _dots(axes, points, marked, size=4.5, name_share=0.4)
+    return figure
 
 
-def _even(low: float, high: float) -> list[float]:
-    step = _round_below((high - low) / 3)
-    return [step * count for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
+def _frame(axes: Axes, points: Floats) -> tuple[float, float, float, float]:
+    """Draws the graticule and the scale bar, and gives the west, south, east and north edges."""
+    middle = (points.min(axis=0) + points.max(axis=0)) / 2
+    shrink = max(math.cos(math.radians(middle[1])), 0.05)
+    shape = np.array([MAP_SHAPE / shrink, 1])  # in degrees
+    half = 0.66 * max(np.max(np.ptp(points, axis=0) / shape), 0.1) * shape
+    (west, south), (east, north) = middle - half, middle + half
+    axes.set(xlim=(west, east), ylim=(south, north), aspect=1 / shrink)
+    axes.locator_params(nbins=6, steps=ROUND_STEPS)
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: _degrees((value + 180) % 360 - 180, "EW")))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: _degrees(value, "NS") if abs(value) <= 90 else ""))
+    kilometres = MaxNLocator(10, steps=ROUND_STEPS).tick_values(0, (east - west) * shrink * KM_A_DEGREE)[1]
+    left, low = middle - 0.93 * half
+    axes.plot([left, left + kilometres / KM_A_DEGREE / shrink], [low, low], "|-", color="black", gid="scale")
+    axes.annotate(f"{kilometres:g} km", (left, low), (4, 4), textcoords="offset points")
+    return west, south, east, north
+
+
+def _dots(axes: Axes, points: Floats, marked: Marked, size: float, name_share: float) -> None:
+    """The strongest are drawn last, on top. An outlier is ringed, and named: a name needs `name_share` of the width."""
+    for point, (row, outlier) in sorted(zip(points, marked, strict=True), key=lambda each: each[1][0].pga or 0):
+        name = drawing.label(row.id)
+        colour = "#b8b8b8" if row.pga is None else PGA_COLOURS.cmap(PGA_COLOURS.norm(row.pga))
+        kind, diameter, edge = ("outlier", size + 1, 1.5) if outlier else ("dot", size, 0.35)
+        axes.plot(*point, "o", color=colour, ms=diameter, mec="black", mew=edge, gid=f"{kind}:{name}")
+        if outlier:
+            on_the_right = (axes.transScale + axes.transLimits).transform(point)[0] > 1 - name_share
+            shift, side = (-size, "right") if on_the_right else (size, "left")
+            axes.annotate(name, point, (shift, 0), textcoords="offset points", ha=side, va="center", zorder=5)
+
+
+def _arrows(axes: Axes, stations: Floats, rows: Sequence[Row], units: Units) -> None:
+    moved = [(*place, *row.offset) for place, row in zip(stations, rows, strict=True) if row.offset and any(row.offset)]
+    if not moved:
+        return
+    x, y, east, north = np.transpose(moved)
+    lengths = np.hypot(east, north)
+    rim = RIM * np.ptp(axes.get_ylim()) / lengths
+    starts = x + rim * east * float(axes.get_aspect()), y + rim * north
+    sizes = {"units": "inches", "width": 0.016, "headwidth": 4.5, "scale": lengths.max() / LONGEST_ARROW}
+    arrows = axes.quiver(*starts, east, north, color=COLOURS[0], zorder=3, clip_on=False, gid="arrows", **sizes)
+    words = f"offset of {units.number(lengths.max(), 'm', 2)} {units.name('m')}"
+    axes.quiverkey(arrows, 0.9, 0.035, lengths.max(), words, labelsep=0.05)
 
 
 def _degrees(value: float, sides: str) -> str:
-    return f"{abs(round(value, 4)):g}°{sides[value < 0]}"
-
-
-def _points(pixels: Floats) -> str:
-    return " ".join(f"{x:g},{y:g}" for x, y in pixels)
+    return f"{abs(round(value, 4)):g}°{sides[1] if value < 0 else sides[0]}"

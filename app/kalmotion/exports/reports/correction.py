@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 from kalmotion.exports.files import File
 from kalmotion.exports.reports import figures
-from kalmotion.exports.reports.event import overview
 from kalmotion.exports.reports.pages import NONE, Table, Units, number, page
 from kalmotion.exports.source import Corrected
 from kalmotion.io.contents import station_code
@@ -22,12 +21,17 @@ def report(result: Corrected) -> File:
     ids = [record.id for record in result.summaries()]
     is_event = result.head.event is not None and len(set(map(station_code, ids))) > 1
     in_full = not is_event or len(ids) <= MOST_IN_FULL
+    overview = None
+    if is_event:
+        from kalmotion.exports.reports import event  # a batch's workers need not load Matplotlib
+
+        overview = event.overview(result.head, result.records(), units)
     return page(
         "correction",
         result=result.head,
         ids=ids,
         units=units,
-        overview=overview(result.head, result.records(), units) if is_event else None,
+        overview=overview,
         in_full=in_full,
         sections=(_section(record, kept, units) for record in result.records()) if in_full else (),
     )

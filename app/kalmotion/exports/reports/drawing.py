@@ -1,10 +1,12 @@
-"""Plots for reports, as SVG images: text in them cannot become markup of the page."""
+"""Matplotlib in the reports' style, and its figures as SVG."""
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from html import escape
 from typing import Any
 
 import matplotlib as mpl
@@ -15,12 +17,14 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from kalmotion.core.arrays import Floats, thinned
 from kalmotion.core.errors import shorten
+from kalmotion.exports.files import printable
 from kalmotion.results.words import BAND, COLOURS
 
 WIDTH = 7.4  # inches: A4 and Letter, less their margins
 BINS_AN_INCH = 120
 GREY = "#767676"
 _STYLE: Any = {
+    "axes.axisbelow": True,
     "axes.formatter.limits": (-3, 4),
     "axes.formatter.useoffset": False,
     "axes.grid": True,
@@ -45,20 +49,37 @@ def styled() -> Iterator[None]:
         yield
 
 
-def panels(rows: int, columns: int, height: float, **shared: Any) -> tuple[Figure, Any]:
-    figure = Figure((WIDTH, height), layout="constrained")
+def panels(rows: int, columns: int, height: float, width: float = WIDTH, **shared: Any) -> tuple[Figure, Any]:
+    figure = Figure((width, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 
 def as_image(figure: Figure) -> str:
-    content = io.BytesIO()
+    """Return the figure as an image's address, in which no text can become markup of the page."""
+    return f"data:image/svg+xml;base64,{base64.b64encode(_svg(figure).encode()).decode()}"
+
+
+def as_element(figure: Figure, name: str) -> str:
+    """Return the figure as an element of the page, where an artist with the gid "class:words" has a tooltip.
+
+    Matplotlib escapes &, < and > in every text and gid.
+    """
+    with mpl.rc_context({"svg.fonttype": "none"}):
+        content = _svg(figure).partition("<svg ")[2]
+    content = re.sub(r"""<g id=(["'])(\w+):([^<>]*)\1>""", r'<g class="\2"><title>\3</title>', content)
+    content = content.replace("<g id=", "<g class=")  # the figures of a page would share their ids
+    return f'<svg role="img" aria-label="{escape(name)}" {content}'
+
+
+def _svg(figure: Figure) -> str:
+    content = io.StringIO()
     figure.savefig(content, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    return f"data:image/svg+xml;base64,{base64.b64encode(content.getvalue()).decode()}"
+    return content.getvalue()
 
 
 def label(text: str) -> str:
     """Users' text. XML holds no control codes, and a legend hides a name that starts with an underscore."""
-    return shorten("".join(letter if letter.isprintable() else " " for letter in text), 40).lstrip("_")
+    return shorten(printable(text), 40).lstrip("_")
 
 
 def trace(axes: Axes, time: Floats, values: Floats, std: Floats | None = None, **style: Any) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from kalmotion.core.arrays import Floats, thinned
 from kalmotion.exports.reports.pages import Units
-from kalmotion.exports.reports.svg import DASHES, WIDTH, Axis, Figure, Panel
+from kalmotion.exports.reports.svg import DASHES, WIDTH, PlotAxis, Figure, Panel
 from kalmotion.results.correction import ChannelResult, RecordResult
 from kalmotion.results.words import BAND, COLOURS, FOURIER, TRACES, flag_title
 
@@ -25,8 +25,8 @@ def traces(channels: Sequence[ChannelResult], offset_kept: bool, units: Units) -
             raw = [factor * series["raw"]] if name == "acceleration" and "raw" in series else []
             offset = channel.permanent_displacement if offset_kept and name == "displacement" else None
             bar = [factor * (offset.value + BAND * offset.std * np.array([-1, 1]))] if offset else []
-            up = Axis.around([values - half, values + half, *raw, *bar], "" if column else units.labelled(name, unit))
-            panel = figure.panel(row, column, Axis(0, time[-1], "time, s"), up, "" if row else channel.id)
+            up = PlotAxis.around([values - half, values + half, *raw, *bar], "" if column else units.labelled(name, unit))
+            panel = figure.panel(row, column, PlotAxis(0, time[-1], "time, s"), up, "" if row else channel.id)
             _mark_flags(panel, channel, named=not row)
             if half.any():
                 at = np.union1d(thinned(values - half, bins), thinned(values + half, bins))
@@ -49,7 +49,7 @@ def response_spectra(record: RecordResult, units: Units) -> str:
     spectra = [channel.response_spectrum for channel in record.channels]
     order = np.argsort(spectra[0].period)
     period = spectra[0].period[order]
-    across = Axis.around([period], "period, s", logarithmic=True, margin=0.03 * (period.size < FEW_PERIODS))
+    across = PlotAxis.around([period], "period, s", logarithmic=True, margin=0.03 * (period.size < FEW_PERIODS))
     for column, (name, unit, power) in enumerate(SPECTRA):
         scale = units.factor(unit) * (period / 2 / np.pi) ** power
         curves = [scale * each.psa[order] for each in spectra]
@@ -58,7 +58,7 @@ def response_spectra(record: RecordResult, units: Units) -> str:
             (np.maximum(curve - half, curve / 10), curve + half) for curve, half in zip(curves, halves, strict=True)
         ]
         panel = figure.panel(
-            0, column, across, Axis.around(np.concatenate(bands), units.labelled(name, unit), logarithmic=True)
+            0, column, across, PlotAxis.around(np.concatenate(bands), units.labelled(name, unit), logarithmic=True)
         )
         for channel, curve, band, (_, colour, dashes) in zip(record.channels, curves, bands, styles, strict=True):
             if (usable := channel.usable_period or period[0]) < period[-1]:
@@ -78,8 +78,8 @@ def fourier_spectra(channels: Sequence[ChannelResult], units: Units) -> str:
     every = [factor * getattr(channel.fourier_spectrum, name) for channel in channels for name in FOURIER]
     for column, channel in enumerate(channels):
         spectrum = channel.fourier_spectrum
-        across = Axis.around([spectrum.frequency], "frequency, Hz", logarithmic=True, margin=0)
-        up = Axis.around(every, "" if column else units.labelled("amplitude", "m/s"), logarithmic=True)
+        across = PlotAxis.around([spectrum.frequency], "frequency, Hz", logarithmic=True, margin=0)
+        up = PlotAxis.around(every, "" if column else units.labelled("amplitude", "m/s"), logarithmic=True)
         panel = figure.panel(0, column, across, up, channel.id)
         for name, (colour, dashes) in styles.items():
             panel.line(spectrum.frequency, factor * getattr(spectrum, name), colour, 1, DASHES[dashes])

@@ -1,4 +1,7 @@
-"""Line plots written straight as SVG images. Matplotlib takes a second for each figure of a record's report."""
+"""A canvas for a record's figures alone, which a batch draws for each record: Matplotlib costs several corrections.
+
+benchmarks/plots.py measures that, by drawing the same figures on Matplotlib. Any other figure belongs in Matplotlib.
+"""
 
 import base64
 import math
@@ -10,6 +13,7 @@ import numpy as np
 
 from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import shorten
+from kalmotion.exports.files import printable
 
 WIDTH = 740  # pixels, which print as 7.4 inches: A4 and Letter, less their margins
 LEFT, TOP, BOTTOM, GAP = 56, 18, 34, 10  # pixels around a panel
@@ -17,7 +21,7 @@ DASHES = ("", "6 3", "6 2 1 2", "1.5 2.5")
 
 
 @dataclass(frozen=True)
-class Axis:
+class PlotAxis:
     low: float
     high: float
     label: str = ""
@@ -26,7 +30,7 @@ class Axis:
     @classmethod
     def around(
         cls, values: Iterable[Floats], label: str = "", *, logarithmic: bool = False, margin: float = 0.05
-    ) -> "Axis":
+    ) -> "PlotAxis":
         joined = np.concatenate([np.ravel(each) for each in values])
         joined = np.log10(joined[joined > 0]) if logarithmic else joined
         joined = joined[np.isfinite(joined)]
@@ -55,8 +59,8 @@ class Axis:
 class Panel:
     parts: list[str]  # the figure's elements
     box: tuple[float, float, float, float]  # left, top, width and height
-    x: Axis
-    y: Axis
+    x: PlotAxis
+    y: PlotAxis
 
     def line(self, x: Floats, y: Floats, colour: str, width: float = 1.0, dashes: str = "") -> None:
         style = f'fill="none" stroke="{colour}" stroke-width="{width}" stroke-dasharray="{dashes or "none"}"'
@@ -83,9 +87,8 @@ class Panel:
 
     def _pixels(self, x: Floats, y: Floats) -> tuple[list[float], list[float]]:
         left, top, width, height = self.box
-        return (left + width * self.x.share(x)).round(1).tolist(), (top + height * (1 - self.y.share(y))).round(
-            1
-        ).tolist()
+        across, down = left + width * self.x.share(x), top + height * (1 - self.y.share(y))
+        return across.round(1).tolist(), down.round(1).tolist()
 
     def _points(self, x: Floats, y: Floats) -> str:
         return " ".join(f"{across},{down}" for across, down in zip(*self._pixels(x, y), strict=True))
@@ -97,7 +100,7 @@ class Figure:
         self._parts: list[str] = []
         self._legend_height = 0
 
-    def panel(self, row: int, column: int, x: Axis, y: Axis, title: str = "") -> Panel:
+    def panel(self, row: int, column: int, x: PlotAxis, y: PlotAxis, title: str = "") -> Panel:
         """Only the lowest row numbers its x axis."""
         pitch = WIDTH / self._columns, (self._height - TOP - BOTTOM + GAP) / self._rows
         left, top, width, height = LEFT + column * pitch[0], TOP + row * pitch[1], pitch[0] - LEFT - GAP, pitch[1] - GAP
@@ -105,7 +108,8 @@ class Figure:
         for tick in x.ticks():
             across = left + width * float(x.share(tick))
             parts.append(f'<path d="M{across:.1f} {top:.1f}v{height:.1f}" stroke="#e6e6e6"/>')
-            parts.append(_text(across, top + height + 12, _number(tick) * lowest))
+            if lowest:
+                parts.append(_text(across, top + height + 12, _number(tick)))
         for tick in y.ticks():
             down = top + height * (1 - float(y.share(tick)))
             parts.append(f'<path d="M{left:.1f} {down:.1f}h{width:.1f}" stroke="#e6e6e6"/>')
@@ -113,7 +117,8 @@ class Figure:
         frame = f"M{left:.1f} {top:.1f}h{width:.1f}v{height:.1f}h{-width:.1f}z"
         parts.append(f'<path d="{frame}" fill="none" stroke="#333" stroke-width="0.7"/>')
         parts.append(_text(left + width / 2, top - 5, title))
-        parts.append(_text(left + width / 2, top + height + 27, x.label * lowest))
+        if lowest:
+            parts.append(_text(left + width / 2, top + height + 27, x.label))
         parts.append(f'<g transform="rotate(-90)">{_text(-top - height / 2, left - LEFT + 10, y.label)}</g>')
         return Panel(parts, (left, top, width, height), x, y)
 
@@ -136,8 +141,7 @@ class Figure:
 
 
 def _text(x: float, y: float, words: str, anchor: str = "middle") -> str:
-    """Users' text too. XML holds no control codes."""
-    shown = escape(shorten("".join(letter if letter.isprintable() else " " for letter in words), 40))
+    shown = escape(shorten(printable(words), 40))
     return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{shown}</text>' if shown else ""
 
 

@@ -229,7 +229,7 @@ function described({ channels, jma_intensity, mmi, station, event, distances, wi
     station && `Station at ${station.latitude}°, ${station.longitude}°. `,
     jma_intensity !== null && `JMA intensity ${jma_intensity.toFixed(2)}. `,
     Number.isFinite(mmi) && `Instrumental MMI ${mmi.toFixed(1)}. `,
-    event && `Earthquake${event.magnitude ? ` of magnitude ${event.magnitude}` : ""} at ${event.latitude}°, ${event.longitude}°. `,
+    event && `Earthquake${event.magnitude !== null ? ` of magnitude ${event.magnitude}` : ""} at ${event.latitude}°, ${event.longitude}°. `,
     known.length > 0 && `Distances: ${known.map(([name, label]) => `${label} ${number(distances[name] / 1000)} km`).join(", ")}. `,
     distances && `Back azimuth ${Math.round(distances.back_azimuth)}°. `,
     window && `Cut to the earthquake, from ${clock(window.start)} to ${clock(window.end)} UTC.`,

@@ -2,52 +2,81 @@
 
 import { box, element, note } from "./dom.js";
 import { number } from "./numbers.js";
-import { pathThrough, roundBelow, svg } from "./svg.js";
+import { asText, axis, line, plot } from "./plots.js";
 
-const [WIDTH, HEIGHT] = [640, 480];
-const LONGEST_ARROW = 70;
+const SHAPE = 4 / 3; // width over height, as the frame has
+const LONGEST_ARROW = 0.11; // of the width
+const [INK, ACCENT] = ["#1b1f23", "#005a8e"];
 const G = 9.80665;
 // Each class's least PGA in g. The classes are those of the report, and darken in order.
 const CLASSES = [[0, "#ffffe0"], [0.003, "#fee38b"], [0.01, "#fdae4b"], [0.03, "#f0692b"], [0.1, "#c21f30"], [0.3, "#5c0a3c"]];
-const STAR = Array.from({ length: 10 }, (_, at) => [Math.sin, Math.cos].map((part) => -(at % 2 ? 4.5 : 11) * part((at * Math.PI) / 5)));
 
-// `show` writes a value with its unit, and `open` hears of a click on a station.
-export function eventMap({ map, records, event, rupture }, zoom, show, open) {
-  const frame = zoom > 1 ? around(event, map.frame, zoom) : map.frame;
-  const { west, south, east, north } = frame;
+// `show` writes a value with its unit, `open` hears of a click on a station, and `current` gives the one that is open.
+export function eventMap({ map, records, event, rupture }, zoom, show, open, current) {
+  const { west, south, east, north } = zoom > 1 ? around(event, map.frame, zoom) : map.frame;
   const near = (longitude) => longitude - 360 * Math.round((longitude - (west + east) / 2) / 360);
-  const project = ([longitude, latitude]) => [(WIDTH * (near(longitude) - west)) / (east - west), (HEIGHT * (north - latitude)) / (north - south)];
-  const at = ({ longitude, latitude }) => project([longitude, latitude]);
+  const across = (share) => west + share * (east - west);
+  const foot = south + 0.07 * (north - south);
   const placed = records.filter((row) => row.station).sort((a, b) => a.pga - b.pga);
   const moved = placed.filter((row) => row.offset);
   const longest = Math.max(...moved.map(({ offset }) => Math.hypot(offset.east, offset.north)));
-  const perMetre = LONGEST_ARROW / longest;
+  const mapWidth = (SHAPE * map.height) / zoom;
+  const bar = roundBelow(mapWidth / 4);
 
-  const station = (row) => {
-    const [cx, cy] = at(row.station);
-    const colour = CLASSES.findLast(([least]) => row.pga >= least * G)[1];
-    const mark = svg(
-      "g",
-      { class: "station", "data-index": row.index, transform: `translate(${cx} ${cy})` },
-      svg("title", {}, `${row.id}: ${row.pga === null ? "rejected" : show(row.pga, "m/s²")}`),
-      row.outliers.length > 0 && svg("circle", { class: "outlier", r: 10 }),
-      row.pga === null ? svg("path", { d: "M-5-5L5 5M-5 5L5-5", "stroke-width": 2.5 }) : svg("circle", { r: 6, fill: colour }),
-    );
-    mark.onclick = () => open(row.index);
-    return mark;
+  const outline = (name, points, style, more) =>
+    line(name, points.map(([longitude]) => near(longitude)), points.map(([, latitude]) => latitude), style, { hoverinfo: "skip", ...more });
+  const marks = (name, places, marker, more = { hoverinfo: "skip" }) =>
+    ({ name, mode: "markers", x: places.map((each) => near(each.longitude)), y: places.map((each) => each.latitude), marker, ...more });
+  const places = (rows) => rows.map((row) => row.station);
+  const stations = (name, rows, marker) =>
+    marks(name, places(rows), marker, {
+      customdata: rows.map((row) => row.index),
+      text: rows.map((row) => asText(`${row.id}: ${row.pga === null ? "rejected" : show(row.pga, "m/s²")}`)),
+      hoverinfo: "text",
+    });
+  const kept = placed.filter((row) => row.pga !== null);
+  const colours = kept.map((row) => CLASSES.findLast(([least]) => row.pga >= least * G)[1]);
+  const traces = (size) => [
+    ...map.coast.map((points) => outline("coast", points, { color: "#5f8aa8", width: 1.2 })),
+    ...(rupture ?? []).map((points) => outline("rupture", [...points, points[0]], { color: "#7b3294", width: 2 }, { fill: "toself", fillcolor: "#7b32941f" })),
+    outline("scale", [[across(0.09), foot], [across(0.09 + bar / mapWidth), foot]], { color: INK }, { mode: "lines+markers", marker: { symbol: "line-ns-open" } }),
+    stations("rejected", placed.filter((row) => row.pga === null), { symbol: "x-thin-open", size: 0.8 * size, color: INK, line: { width: 2.5 } }),
+    stations("station", kept, { size, color: colours, line: { color: INK, width: 0.8 } }),
+    marks("outlier", places(placed.filter((row) => row.outliers.length)), { symbol: "circle-open", size: 1.7 * size, color: "#b34700", line: { width: 2 } }),
+    marks("current", places(placed.filter((row) => row.index === current())), { symbol: "circle-open", size, color: ACCENT, line: { width: 3 } }),
+    marks("epicentre", event ? [event] : [], { symbol: "star", size: 1.4 * size, color: INK, line: { color: "#fff", width: 1 } }),
+  ];
+
+  const arrow = (name, x, y, offset) => {
+    const [dx, dy] = [offset.east * (east - west), offset.north * SHAPE * (north - south)].map((each) => (LONGEST_ARROW * each) / longest);
+    return { name, text: "", ax: x, ay: y, x: x + dx, y: y + dy, axref: "x", ayref: "y", arrowhead: 2, arrowwidth: 2, arrowsize: 0.8, arrowcolor: ACCENT };
   };
-  const drawing = svg(
-    "svg",
-    { class: "map", viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": "Map of the stations by PGA" },
-    graticule(frame, project),
-    map.coast.map((line) => svg("path", { class: "coast", d: pathThrough(line.map(project)) })),
-    (rupture ?? []).map((outline) => svg("path", { class: "rupture", d: `${pathThrough(outline.map(project))}Z` })),
-    placed.map(station),
-    moved.map(({ station, offset }) => arrow(at(station), perMetre * offset.east, -perMetre * offset.north)),
-    event && svg("path", { class: "epicentre", d: `${pathThrough(STAR)}Z`, transform: `translate(${at(event)})` }),
-    scaleBar(map.height / zoom / HEIGHT),
-    moved.length > 0 && arrowKey(roundBelow(longest), perMetre, show),
-  );
+  const words = (name, share, text) => ({ name, text, x: across(share), y: foot, xanchor: "left", yanchor: "bottom", xshift: 3, yshift: 2, showarrow: false });
+  const degrees = (from, to, sides, wrap = (value) => value) => {
+    const step = roundBelow((to - from) / 3);
+    const tickvals = Array.from({ length: Math.floor(to / step) - Math.floor(from / step) }, (_, at) => (Math.floor(from / step) + 1 + at) * step);
+    const ticktext = tickvals.map(wrap).map((value) => `${Number(Math.abs(value).toFixed(3))}°${sides[Number(value < 0)]}`);
+    return axis("", { range: [from, to], fixedrange: true, zeroline: false, ticklabelposition: "inside", tickangle: 0, tickvals, ticktext });
+  };
+  const layout = (width) => ({
+    height: width / SHAPE,
+    margin: { l: 1, r: 1, t: 1, b: 1 },
+    plot_bgcolor: "#fbfcfd",
+    dragmode: false,
+    hovermode: "closest",
+    showlegend: false,
+    xaxis: degrees(west, east, "EW", (longitude) => longitude - 360 * Math.round(longitude / 360)),
+    yaxis: degrees(south, north, "NS"),
+    annotations: [
+      words("scale", 0.09, `${number(bar / 1000, 1)} km`),
+      ...moved.map(({ station, offset }) => arrow("offset", near(station.longitude), station.latitude, offset)),
+      ...(moved.length ? [arrow("key", across(0.84), foot, { east: roundBelow(longest), north: 0 }), words("key", 0.84, show(roundBelow(longest), "m", 1))] : []),
+    ],
+  });
+  const content = (width) => [traces(width / 52), layout(width)];
+  const drawing = plot("Map of the stations by PGA", 0, content, { plotly_click: ({ points }) => open(points[0].customdata) });
+  drawing.classList.add("map");
+  drawing.style.height = ""; // it follows the width
   const swatch = ([least, colour], at) =>
     element("span", {}, element("i", { style: `background: ${colour}` }), at ? `≥ ${least}` : `< ${CLASSES[1][0]}`);
   const missing = records.length - placed.length;
@@ -73,47 +102,8 @@ function around({ longitude, latitude }, { west, south, east, north }, zoom) {
   return { west: middle - across, south: latitude - up, east: middle + across, north: latitude + up };
 }
 
-function arrow([x, y], dx, dy) {
-  const length = Math.hypot(dx, dy);
-  const head = Math.min(7, length / 2);
-  return svg(
-    "g",
-    { class: "arrow", transform: `translate(${x} ${y}) rotate(${(Math.atan2(dy, dx) * 180) / Math.PI})` },
-    svg("line", { x2: length - head }),
-    svg("path", { d: `M${length} 0l${-head} ${head / 2}v${-head}Z` }),
-  );
-}
-
-function arrowKey(metres, perMetre, show) {
-  const [x, y] = [WIDTH - 24 - LONGEST_ARROW, HEIGHT - 28];
-  return svg("g", { class: "key" }, arrow([x, y], metres * perMetre, 0), svg("text", { x, y: y - 9 }, show(metres, "m", 1)));
-}
-
-function scaleBar(metresAUnit) {
-  const metres = roundBelow((metresAUnit * WIDTH) / 4);
-  const [x, y] = [56, HEIGHT - 28];
-  return svg(
-    "g",
-    { class: "key scale" },
-    svg("path", { d: `M${x} ${y - 5}v5h${metres / metresAUnit}v-5` }),
-    svg("text", { x: x + 5, y: y - 6 }, `${number(metres / 1000, 1)} km`),
-  );
-}
-
-function graticule({ west, south, east, north }, project) {
-  const multiples = (from, to) => {
-    const step = roundBelow((to - from) / 3);
-    return Array.from({ length: Math.floor(to / step) - Math.floor(from / step) }, (_, at) => (Math.floor(from / step) + 1 + at) * step);
-  };
-  const degrees = (value, sides) => `${Number(Math.abs(value).toFixed(3))}°${sides[Number(value < 0)]}`;
-  const meridians = multiples(west, east).map((longitude) => {
-    const [x] = project([longitude, south]);
-    const name = degrees(longitude - 360 * Math.round(longitude / 360), "EW");
-    return [svg("path", { d: `M${x} 0V${HEIGHT}` }), x < WIDTH - 55 && svg("text", { x: x + 3, y: HEIGHT - 4 }, name)];
-  });
-  const parallels = multiples(south, north).filter((latitude) => Math.abs(latitude) <= 90).map((latitude) => {
-    const [, y] = project([west, latitude]);
-    return [svg("path", { d: `M0 ${y}H${WIDTH}` }), y > 16 && y < HEIGHT - 16 && svg("text", { x: 3, y: y - 3 }, degrees(latitude, "NS"))];
-  });
-  return svg("g", { class: "graticule" }, meridians, parallels);
+// The greatest of 1, 2, 5, 10, 20 and so on that does not exceed `most`.
+function roundBelow(most) {
+  const power = 10 ** Math.floor(Math.log10(most));
+  return Number((power * ([5, 2].find((step) => step * power <= most) ?? 1)).toPrecision(1));
 }

@@ -3,7 +3,6 @@
 import { box, button, element, fill, options } from "./dom.js";
 import { distanceName } from "./event-peaks.js";
 import { flagTitle, labelled, NONE, number, unitIn } from "./numbers.js";
-import { svg } from "./svg.js";
 
 const NO_DOUBT = ["offset_removed", "gnss_fused"];
 
@@ -120,6 +119,12 @@ export class StationTable {
 }
 
 const chip = (code) => [element("span", { className: `chip ${code}` }, flagTitle(code)), " "];
+
+function svg(tag, attributes, ...children) {
+  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  return fill(made, children);
+}
 
 function thumbnail({ id, thumbnail: points }) {
   const attributes = { class: "thumbnail", viewBox: "0 0 120 28", preserveAspectRatio: "none", role: "img", "aria-label": `Thumbnail of ${id}` };

@@ -75,7 +75,7 @@ export class EventView {
     const hasDistances = overview.event && records.some((row) => row.distance !== null);
     fill(
       this.#parts.figures,
-      overview.map && eventMap(overview, Number(this.#zoom.value), show, open),
+      overview.map && eventMap(overview, Number(this.#zoom.value), show, open, () => this.#at),
       hasDistances && box("", ["pga", "pgv"].map((peak) => peaksPlot(overview, peak, system, open))),
     );
     fill(
@@ -91,7 +91,7 @@ export class EventView {
 
   #mark() {
     this.#table.mark(this.#at);
-    for (const each of this.#parts.figures.querySelectorAll(".station")) each.classList.toggle("current", each.dataset.index === `${this.#at}`);
+    this.#parts.figures.querySelector(".map")?.draw();
   }
 
   async #open(index) {
@@ -173,7 +173,7 @@ export class EventView {
 
 function titled(event, count) {
   if (!event) return counted(count, "record");
-  return [event.magnitude && `M ${event.magnitude.toFixed(1)}`, event.name ?? event.id ?? "earthquake"].filter(Boolean).join(" ");
+  return [event.magnitude !== null && `M ${event.magnitude.toFixed(1)}`, event.name ?? event.id ?? "earthquake"].filter(Boolean).join(" ");
 }
 
 function described({ time, latitude, longitude, depth }) {
