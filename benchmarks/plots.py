@@ -119,7 +119,7 @@ def thumbnails(record):
             drawing.as_image(axes.figure)
 
     own, other = seconds(lambda: [stations.Row.of(record, "epicentral") for _ in range(STATIONS)], with_matplotlib)
-    print(f"{STATIONS} thumbnails in a report: {own:.2f} s, and {other:.2f} s with Matplotlib, or {other / own:.0f} times")
+    print(f"{STATIONS} thumbnails in a report: {own:.2f} s, and {other:.2f} s with Matplotlib: {other / own:.0f} times")
     with chromium() as browser:
         page = browser.new_page()
         page.add_script_tag(content=plotly.offline.get_plotlyjs())

@@ -22,9 +22,9 @@ _WRITERS: dict[Format, Callable[[Corrected], Iterable[File]]] = {
 
 
 def export_correction(result: Corrected, file_format: Format) -> Iterable[File]:
-    """`result.json` comes with every format, for the flags and the provenance; it repeats no series.
+    """Return the files of a correction, each made as it is taken, so that memory follows one record.
 
-    Each file is made as it is taken, so that memory follows one record.
+    `result.json` comes with every format, for the flags and the provenance; it repeats no series.
     """
     if file_format == "json":
         return [json_file(result.head, result.records())]
@@ -45,7 +45,7 @@ def export_correction(result: Corrected, file_format: Format) -> Iterable[File]:
 
 
 def export_identification(result: IdentificationResult, file_format: IdentificationFormat) -> list[File]:
-    """With json, a folder still gets the series and an instrument's definition as files of their own."""
+    """Return the files of an identification. Even json gives the series and an instrument's definition their own."""
     files = [File("result.json", result.to_json(), "application/json")]
     if result.series:
         files.append(tables.fit_table(result.series))
@@ -62,5 +62,6 @@ def export_identification(result: IdentificationResult, file_format: Identificat
 
 
 def check_format(kind: type[IdentificationResult], file_format: IdentificationFormat) -> None:
+    """Refuse a format that this kind of identification cannot be written in."""
     if file_format == "vtk" and kind is not RockResult:
         raise InputError("invalid_option", "format=vtk is for rock alone. Choose another format.")

@@ -27,6 +27,7 @@ Codes = tuple[str, str, str, str]
 
 
 def asdf_file(result: Corrected) -> File:
+    """Return the whole correction as one ASDF file, in SI units."""
     return File("corrected.h5", _pieces(needed("pyasdf"), result), "application/x-hdf5")
 
 

@@ -16,7 +16,7 @@ from kalmotion.results.base import Provenance
 from kalmotion.results.correction import ChannelResult, RecordResult
 
 UNIT, VERSION, NETWORK, DAY_OF_YEAR, HIGHPASS_KIND, LOWPASS_KIND = 3, 4, 11, 41, 61, 62  # among the integers
-OTHER_MAGNITUDE, DISTANCE, HIGHPASS, LOWPASS, LENGTH, PEAK, PEAK_TIME, MEAN = 16, 17, 54, 57, 63, 64, 65, 66
+DISTANCE, HIGHPASS, LOWPASS, LENGTH, PEAK, PEAK_TIME, MEAN = 17, 54, 57, 63, 64, 65, 66
 FIRST_VELOCITY, FIRST_DISPLACEMENT = 68, 69
 TWO_WAY_BUTTERWORTH = 5
 UNSPECIFIED_NETWORK = 199  # gmprocess refuses a file whose network's number is marked as unknown
@@ -42,7 +42,7 @@ QUANTITIES = (
 
 
 def cosmos_files(result: Corrected) -> Iterator[File]:
-    """A file for each channel and quantity."""
+    """Return a COSMOS V2 file for each channel and quantity, in cm and s."""
     for stem, channel, record in result.channels():
         for quantity in QUANTITIES:
             pieces = _pieces(channel, record, quantity, result.head.provenance)
@@ -123,7 +123,7 @@ def _reals(channel: ChannelResult, record: RecordResult, values: Floats) -> Head
     if station := record.station:
         header |= dict(zip(at.SITE, (station.latitude, station.longitude, station.elevation), strict=True))
     if event := record.event:
-        header |= {at.LATITUDE: event.latitude, at.LONGITUDE: event.longitude, OTHER_MAGNITUDE: event.magnitude}
+        header |= {at.LATITUDE: event.latitude, at.LONGITUDE: event.longitude, at.OTHER_MAGNITUDE: event.magnitude}
         header[at.DEPTH] = None if event.depth is None else event.depth / 1000
     if record.distances:
         header[DISTANCE] = record.distances.epicentral / 1000

@@ -21,9 +21,11 @@ class File:
     media_type: str = "application/octet-stream"
 
     def pieces(self) -> Iterable[bytes]:
+        """Return the content as pieces of bytes."""
         return [self.content] if isinstance(self.content, bytes) else self.content
 
     def whole(self) -> "File":
+        """Return the file with its content joined, so that it can be read again."""
         return replace(self, content=b"".join(self.pieces()))
 
 
@@ -34,6 +36,7 @@ class Namer:
         self._taken: set[str] = set()
 
     def name(self, given: str) -> str:
+        """Return a safe file name for the id, without a suffix."""
         stem = re.sub(r"[^\w.-]", "_", given)[:60].strip(".-") or "channel"
         stem = name = f"_{stem}" if _RESERVED.match(stem) else stem
         copy = 1
@@ -50,9 +53,9 @@ def printable(text: str) -> str:
 
 
 def write_as_one(files: Iterable[File], name: str, sink: IO[bytes]) -> File:
-    """Writes the file itself, or a zip of several, and returns it without its content. A report stands for the rest.
+    """Return, without its content, what was written to `sink`: the file itself, or a zip of several.
 
-    The same files give the same bytes.
+    A report stands for the rest. The same files give the same bytes.
     """
     listed: list[File] = files if isinstance(files, list) else []
     if len(listed) == 1 or any(file.media_type in _ALONE for file in listed):
@@ -67,6 +70,7 @@ def write_as_one(files: Iterable[File], name: str, sink: IO[bytes]) -> File:
 
 
 def write_files(files: Iterable[File], folder: Path) -> list[Path]:
+    """Return the paths of the files, after writing each whole into `folder`."""
     written = []
     try:
         folder.mkdir(parents=True, exist_ok=True)

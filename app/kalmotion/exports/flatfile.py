@@ -57,6 +57,7 @@ _DISTANCES = {
 
 
 def flatfile_files(result: Corrected) -> Iterator[File]:
+    """Return `flatfile.csv`, whose headings state the units."""
     rows = (_row(without_rejected_combinations(record), result.head.event) for record in result.summaries())
     yield File("flatfile.csv", table(rows), "text/csv")
 

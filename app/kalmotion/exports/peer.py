@@ -19,7 +19,10 @@ UNNOTICED = 1e-3  # of PGA: a ramp that is smaller is laid over the first sample
 
 
 def at2_files(result: Corrected) -> Iterator[File]:
-    """Programs count on four lines of header, and split the fourth at blanks. Ids go in as safe names."""
+    """Return an AT2 file, in g, for each channel that was not rejected.
+
+    Programs count on four lines of header, and split the fourth at blanks. Ids go in as safe names.
+    """
     channel_names, sites, provenance = Namer(), Namer(), result.head.provenance
     for record in result.records():
         site = sites.name(record.id)
@@ -56,7 +59,7 @@ def _from_rest(channel: ChannelResult, *, lead_in: bool) -> Floats:
     """
     series, rate = channel.all_series(), channel.sampling_rate
     ramp = round(RAMP_SECONDS * rate) if lead_in else min(round(RAMP_SECONDS * rate), series["velocity"].size - 1)
-    added = ramp * lead_in
+    added = ramp if lead_in else 0
     acceleration: Floats = np.r_[np.zeros(added), series["acceleration"]]
     shapes = np.sin(np.pi * np.outer([1, 2], np.arange(ramp + 1)) / ramp)
 
@@ -74,7 +77,8 @@ def _places(record: RecordResult) -> Iterator[str]:
     if station := record.station:
         yield f"STATION {station.latitude:.5f} {station.longitude:.5f}"
     if event := record.event:
-        yield f"EPICENTRE {event.latitude:.4f} {event.longitude:.4f}" + f" M{event.magnitude}" * bool(event.magnitude)
+        magnitude = "" if event.magnitude is None else f" M{event.magnitude}"
+        yield f"EPICENTRE {event.latitude:.4f} {event.longitude:.4f}{magnitude}"
 
 
 def _direction(channel: ChannelResult) -> str | None:

@@ -10,12 +10,12 @@ _OF_BOTH_HORIZONTALS = (
 
 
 def rejection(channel: ChannelResult) -> str | None:
-    """The reason, if it was rejected."""
+    """Return the reason for which the channel was rejected, or None."""
     return next((flag.message for flag in channel.flags if flag.code == "rejected"), None)
 
 
 def without_rejected_combinations(record: RecordResult) -> RecordResult:
-    """Less each measure of several channels that a rejected one went into."""
+    """Return the record less each measure of several channels that a rejected one went into."""
     rejected = [channel for channel in record.channels if rejection(channel) is not None]
     if not rejected:
         return record

@@ -17,7 +17,7 @@ _CODES = ("network", "station", "location", "channel")
 
 
 def miniseed_files(result: Corrected) -> Iterator[File]:
-    """Version 2, which every program reads. It has no field for a unit, so the file's name carries it."""
+    """Return files of MiniSEED 2, which every program reads. It has no field for a unit, so the names carry it."""
     for stem, channel, _, _, series in _each_series(result):
         content = io.BytesIO()
         _trace(channel, series, widths=(2, 5, 2, 3)).write(content, "MSEED", encoding="FLOAT64")
@@ -25,7 +25,7 @@ def miniseed_files(result: Corrected) -> Iterator[File]:
 
 
 def sac_files(result: Corrected) -> Iterator[File]:
-    """`idep` stays unknown, since its other values mean nanometres; `kuser0` holds the unit."""
+    """Return SAC files in SI units, which `kuser0` names. `idep` stays unknown: its other values mean nanometres."""
     for stem, channel, record, unit, series in _each_series(result):
         trace = SACTrace.from_obspy_trace(_trace(channel, series.astype(np.float32), widths=(8, 8, 8, 8)))
         trace.idep, trace.kuser0, trace.kuser1 = "iunkn", unit, result.head.provenance.options["method"][:8]

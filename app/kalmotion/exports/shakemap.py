@@ -29,7 +29,7 @@ MOST_TILT = 10.0  # degrees by which a component may be off the level, or off th
 
 
 def shakemap_files(result: Corrected) -> list[File]:
-    """What goes in an event's `current` folder, and a list of what could not go there."""
+    """Return the files for an event's `current` folder, and a list of what could not go there."""
     files = [_xml("event.xml", _earthquake(result.head.event))]
     stations, namer = Element("stationlist"), Namer()
     left_out = [f"{entry.source}: {entry.message}" for entry in result.head.skipped]
@@ -85,7 +85,8 @@ def _station(record: RecordResult, namer: Namer) -> Element:
     assert record.station is not None
     network, code = record.id.split(".")[:2] if record.id.count(".") == 3 else ("", record.id)
     network = _code(network)[:20] or "XX"
-    network += "_" * (network.lower() in FELT_REPORTS)
+    if network.lower() in FELT_REPORTS:
+        network += "_"
     station = Element(
         "station",
         code=namer.name(f"at.{network}.{_code(code) or 'station'}").rpartition(".")[2],

@@ -16,11 +16,12 @@ class Corrected:
 
     @classmethod
     def of(cls, result: CorrectionResult) -> "Corrected":
+        """Return the view of a result that is held in memory."""
         head = result.model_copy(update={"records": ()})
         return cls(head, lambda: iter(result.records), lambda: map(RecordResult.without_series, result.records))
 
     def channels(self) -> Iterator[tuple[str, ChannelResult, RecordResult]]:
-        """Those not rejected, each with a file name of its own, also where a sensor has several records."""
+        """Return each channel not rejected and its record, after a file name that no other record's channel has."""
         namer = Namer()
         for record in self.records():
             for channel in record.channels:

@@ -54,16 +54,16 @@ SUMMARY_COLUMNS = (
 
 
 def csv_files(result: Corrected) -> Iterator[File]:
+    """Return each channel's series, the measures and the response spectra as CSV files, in SI units."""
     for stem, channel, record in result.channels():
-        if rejection(channel) is None:
-            yield File(f"{stem}.series.csv", _series_table(stem, channel, record, result.head.provenance), "text/csv")
+        yield File(f"{stem}.series.csv", _series_table(stem, channel, record, result.head.provenance), "text/csv")
     measures = (summary_row(channel, record) for record in result.summaries() for channel in record.channels)
     yield File("measures.csv", table(measures), "text/csv")
     yield File("response_spectra.csv", table(_spectrum_rows(result.summaries())), "text/csv")
 
 
 def summary_row(channel: ChannelResult, record: RecordResult) -> Row:
-    """A rejected channel keeps its row, without its measures."""
+    """Return a channel's row of `measures.csv`. A rejected channel keeps its row, without its measures."""
     cells = {
         "id": channel.id,
         "start_time": channel.start_time and channel.start_time.isoformat(),
@@ -78,6 +78,7 @@ def summary_row(channel: ChannelResult, record: RecordResult) -> Row:
 
 
 def channel_measures(channel: ChannelResult) -> dict[str, object]:
+    """Return a channel's measures by column, in SI units."""
     cells = channel.measures.model_dump() | {"usable_period": channel.usable_period}
     if offset := channel.permanent_displacement:
         cells["permanent_displacement"] = offset.value
@@ -95,15 +96,18 @@ def _record_measures(record: RecordResult) -> dict[str, object]:
 
 
 def flag_codes(channel: ChannelResult) -> str:
+    """Return the codes of a channel's flags, each once, between blanks."""
     return " ".join(dict.fromkeys(flag.code for flag in channel.flags))
 
 
 def table(rows: Iterable[Row]) -> Iterator[bytes]:
+    """Return the rows as pieces of CSV, under the first row's keys."""
     for at, row in enumerate(rows):
         yield lines([row.values()] if at else [row.keys(), row.values()])
 
 
 def lines(rows: Iterable[Iterable[object]]) -> bytes:
+    """Return the rows as lines of CSV, in which no cell is a formula."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_as_text, row) for row in rows)
     return text.getvalue().encode(errors="replace")
@@ -139,6 +143,7 @@ def _places(record: RecordResult) -> dict[str, object]:
 
 
 def fit_table(series: FitSeries) -> File:
+    """Return `series.csv`, with the series of an identification."""
     columns = {name: values for name, values in series if isinstance(values, np.ndarray)}
     for kind, rows in (("measured", series.measured), ("fitted", series.fitted)):
         columns |= {f"{name} {kind}": values for name, values in rows.items()}

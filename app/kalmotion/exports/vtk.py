@@ -12,6 +12,7 @@ from kalmotion.results.identification import RockResult
 
 
 def rock_files(result: RockResult) -> Iterator[File]:
+    """Return the mesh with its moduli (Pa), and the sensors, as VTU files."""
     solid, sensors = result.solid, result.model["sensors"]
     moduli = [layer["young_modulus"] for layer in result.model["layers"]]
     found = [each if isinstance(each, dict) else {"value": each, "std": 0.0, "identifiable": True} for each in moduli]

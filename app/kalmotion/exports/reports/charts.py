@@ -1,6 +1,7 @@
 """The figures of an earthquake: its map, and a peak against distance."""
 
 import math
+from bisect import bisect
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,10 +23,7 @@ from kalmotion.results.words import COLOURS
 
 # Half a decade each. They darken as they rise, so they also read in grey and with any colour vision.
 PGA_STEPS = [G * each for each in (0.003, 0.01, 0.03, 0.1, 0.3)]
-PGA_COLOURS = ScalarMappable(
-    BoundaryNorm(PGA_STEPS, len(PGA_STEPS) + 1, extend="both"),
-    ListedColormap(["#ffffe0", "#fee38b", "#fdae4b", "#f0692b", "#c21f30", "#5c0a3c"]),
-)
+PGA_COLOURS = ["#ffffe0", "#fee38b", "#fdae4b", "#f0692b", "#c21f30", "#5c0a3c"]
 MAP_SHAPE = 1.6  # width over height
 KM_A_DEGREE = 111.195  # of latitude
 LONGEST_ARROW = 0.55  # inches
@@ -55,7 +53,8 @@ def station_map(event: Origin, rupture: Sequence[Sequence[Sequence[float]]], pla
     _dots(axes, stations, placed, size=7, name_share=0.15)
     _arrows(axes, stations, [row for row, _ in placed], units)
     axes.plot(*epicentre, "*", color="#1b1f23", markersize=16, markeredgecolor="white", markeredgewidth=0.6, zorder=4)
-    key = figure.colorbar(PGA_COLOURS, ax=axes, location="bottom", shrink=0.4, aspect=25, pad=0.02, extendfrac="auto")
+    classes = ScalarMappable(BoundaryNorm(PGA_STEPS, len(PGA_COLOURS), extend="both"), ListedColormap(PGA_COLOURS))
+    key = figure.colorbar(classes, ax=axes, location="bottom", shrink=0.4, aspect=25, pad=0.02, extendfrac="auto")
     key.set_ticks(PGA_STEPS, labels=[units.number(step, "m/s²", 1) for step in PGA_STEPS])
     key.set_label(units.labelled("PGA", "m/s²"))
     return figure
@@ -101,13 +100,14 @@ def _dots(axes: Axes, points: Floats, marked: Marked, size: float, name_share: f
     """The strongest are drawn last, on top. An outlier is ringed, and named: a name needs `name_share` of the width."""
     for point, (row, outlier) in sorted(zip(points, marked, strict=True), key=lambda each: each[1][0].pga or 0):
         name = drawing.label(row.id)
-        colour = "#b8b8b8" if row.pga is None else PGA_COLOURS.cmap(PGA_COLOURS.norm(row.pga))
+        colour = "#b8b8b8" if row.pga is None else PGA_COLOURS[bisect(PGA_STEPS, row.pga)]
         kind, diameter, edge = ("outlier", size + 1, 1.5) if outlier else ("dot", size, 0.35)
         axes.plot(*point, "o", color=colour, ms=diameter, mec="black", mew=edge, gid=f"{kind}:{name}")
         if outlier:
             on_the_right = (axes.transScale + axes.transLimits).transform(point)[0] > 1 - name_share
             shift, side = (-size, "right") if on_the_right else (size, "left")
-            axes.annotate(name, point, (shift, 0), textcoords="offset points", ha=side, va="center", zorder=5)
+            text = axes.annotate(name, point, (shift, 0), textcoords="offset points", ha=side, va="center", zorder=5)
+            text.set_in_layout(False)
 
 
 def _arrows(axes: Axes, stations: Floats, rows: Sequence[Row], units: Units) -> None:
@@ -120,6 +120,7 @@ def _arrows(axes: Axes, stations: Floats, rows: Sequence[Row], units: Units) -> 
     starts = x + rim * east * float(axes.get_aspect()), y + rim * north
     sizes = {"units": "inches", "width": 0.016, "headwidth": 4.5, "scale": lengths.max() / LONGEST_ARROW}
     arrows = axes.quiver(*starts, east, north, color=COLOURS[0], zorder=3, clip_on=False, gid="arrows", **sizes)
+    arrows.set_in_layout(False)  # unclipped, their bounds would crowd the map out of the figure
     words = f"offset of {units.number(lengths.max(), 'm', 2)} {units.name('m')}"
     axes.quiverkey(arrows, 0.9, 0.035, lengths.max(), words, labelsep=0.05)
 

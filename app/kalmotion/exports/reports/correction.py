@@ -16,6 +16,7 @@ MOST_IN_FULL = 4  # records of an earthquake; more get their overview alone
 
 
 def report(result: Corrected) -> File:
+    """Return the HTML report of a correction."""
     kept = result.head.provenance.options.get("offset") == "keep"
     units = Units.of(result.head.provenance.options.get("report_units"))
     ids = [record.id for record in result.summaries()]
@@ -80,7 +81,8 @@ def _measure(channel: ChannelResult, name: str, unit: str, units: Units) -> str:
     value = getattr(channel.measures, name)
     if (std := getattr(channel.measures, f"{name}_std", None)) is not None:
         return units.with_band(value, std, unit)
-    return "≥ " * (name == "pga" and channel.measures.pga_is_lower_bound) + units.number(value, unit)
+    shown = units.number(value, unit)
+    return f"≥ {shown}" if name == "pga" and channel.measures.pga_is_lower_bound else shown
 
 
 def _offset(channel: ChannelResult, units: Units) -> str:

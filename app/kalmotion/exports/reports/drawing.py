@@ -44,12 +44,14 @@ _STYLE: Any = {
 
 @contextmanager
 def styled() -> Iterator[None]:
+    """Set the reports' style while figures are made and saved."""
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Data has no positive")
         yield
 
 
 def panels(rows: int, columns: int, height: float, width: float = WIDTH, **shared: Any) -> tuple[Figure, Any]:
+    """Return a figure, whose size is in inches, and its grid of axes."""
     figure = Figure((width, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
@@ -78,11 +80,12 @@ def _svg(figure: Figure) -> str:
 
 
 def label(text: str) -> str:
-    """Users' text. XML holds no control codes, and a legend hides a name that starts with an underscore."""
+    """Return users' text as a short label. A legend would hide one that starts with an underscore."""
     return shorten(printable(text), 40).lstrip("_")
 
 
 def trace(axes: Axes, time: Floats, values: Floats, std: Floats | None = None, **style: Any) -> None:
+    """Draw a thinned series, with its 95% band if it has a standard deviation."""
     bins = round(BINS_AN_INCH * WIDTH * axes.get_position().width / 0.8)
     at = thinned(values, bins)
     (line,) = axes.plot(time[at], values[at], **style)
@@ -93,6 +96,7 @@ def trace(axes: Axes, time: Floats, values: Floats, std: Floats | None = None, *
 
 
 def logarithmic(axes: Axes, which: str = "xy") -> None:
+    """Make the named axes logarithmic, with plain numbers."""
     for name in which:
         axes.set(**{f"{name}scale": "log"})
         axis = getattr(axes, f"{name}axis")

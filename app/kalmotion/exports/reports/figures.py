@@ -6,7 +6,7 @@ import numpy as np
 
 from kalmotion.core.arrays import Floats, thinned
 from kalmotion.exports.reports.pages import Units
-from kalmotion.exports.reports.svg import DASHES, WIDTH, PlotAxis, Figure, Panel
+from kalmotion.exports.reports.svg import DASHES, WIDTH, Figure, Panel, PlotAxis
 from kalmotion.results.correction import ChannelResult, RecordResult
 from kalmotion.results.words import BAND, COLOURS, FOURIER, TRACES, flag_title
 
@@ -15,6 +15,7 @@ FEW_PERIODS = 10  # fewer are marked one by one
 
 
 def traces(channels: Sequence[ChannelResult], offset_kept: bool, units: Units) -> str:
+    """Return the image of acceleration, velocity and displacement, with a column for each channel."""
     figure, bins = Figure(len(TRACES), len(channels), 390), round(1.2 * WIDTH / len(channels))
     for column, channel in enumerate(channels):
         series = channel.stored_series()
@@ -25,7 +26,8 @@ def traces(channels: Sequence[ChannelResult], offset_kept: bool, units: Units) -
             raw = [factor * series["raw"]] if name == "acceleration" and "raw" in series else []
             offset = channel.permanent_displacement if offset_kept and name == "displacement" else None
             bar = [factor * (offset.value + BAND * offset.std * np.array([-1, 1]))] if offset else []
-            up = PlotAxis.around([values - half, values + half, *raw, *bar], "" if column else units.labelled(name, unit))
+            label = "" if column else units.labelled(name, unit)
+            up = PlotAxis.around([values - half, values + half, *raw, *bar], label)
             panel = figure.panel(row, column, PlotAxis(0, time[-1], "time, s"), up, "" if row else channel.id)
             _mark_flags(panel, channel, named=not row)
             if half.any():
@@ -42,6 +44,7 @@ def traces(channels: Sequence[ChannelResult], offset_kept: bool, units: Units) -
 
 
 def response_spectra(record: RecordResult, units: Units) -> str:
+    """Return the image of the record's pseudo-acceleration and displacement spectra."""
     figure = Figure(1, len(SPECTRA), 240)
     styles = [
         (each.id, COLOURS[at % len(COLOURS)], DASHES[at % len(DASHES)]) for at, each in enumerate(record.channels)
@@ -49,7 +52,7 @@ def response_spectra(record: RecordResult, units: Units) -> str:
     spectra = [channel.response_spectrum for channel in record.channels]
     order = np.argsort(spectra[0].period)
     period = spectra[0].period[order]
-    across = PlotAxis.around([period], "period, s", logarithmic=True, margin=0.03 * (period.size < FEW_PERIODS))
+    across = PlotAxis.around([period], "period, s", logarithmic=True, margin=0.03 if period.size < FEW_PERIODS else 0)
     for column, (name, unit, power) in enumerate(SPECTRA):
         scale = units.factor(unit) * (period / 2 / np.pi) ** power
         curves = [scale * each.psa[order] for each in spectra]
@@ -68,11 +71,12 @@ def response_spectra(record: RecordResult, units: Units) -> str:
             _spectrum(panel, period, curve, colour, dashes)
         if record.rotd50:
             _spectrum(panel, period, scale * record.rotd50.psa[order], "black", "")
-    figure.legend(styles + [("RotD50", "black", "")] * bool(record.rotd50))
+    figure.legend([*styles, ("RotD50", "black", "")] if record.rotd50 else styles)
     return figure.as_image()
 
 
 def fourier_spectra(channels: Sequence[ChannelResult], units: Units) -> str:
+    """Return the image of each channel's Fourier amplitude spectra."""
     figure, factor = Figure(1, len(channels), 210), units.factor("m/s")
     styles = dict(zip(FOURIER, [("#767676", 3), (COLOURS[2], 2), (COLOURS[0], 0), (COLOURS[1], 1)], strict=True))
     every = [factor * getattr(channel.fourier_spectrum, name) for channel in channels for name in FOURIER]

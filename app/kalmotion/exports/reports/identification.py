@@ -28,6 +28,7 @@ UNDETERMINED = "not determined"
 
 
 def report(result: IdentificationResult) -> File:
+    """Return the HTML report of an identification."""
     fields = result.model_dump(include={*TABLES, *FIGURES, "peak_std"})
     tables = [_parameters(result, fields), *(_listing(name, fields[name]) for name in TABLES if fields.get(name))]
     if isinstance(result, ModesResult):
@@ -111,7 +112,7 @@ def _inputs(result: IdentificationResult) -> Iterator[tuple[str, str]]:
         axes.axhline(0, color=drawing.GREY, linewidth=0.4)
         drawing.trace(axes, places, values, std)
         axes.set(xlabel=along, ylabel=labelled(name.lower(), unit))
-        yield name + ", with its 95% band" * (std is not None), drawing.as_image(figure)
+        yield name if std is None else f"{name}, with its 95% band", drawing.as_image(figure)
 
 
 def _responses(series: FitSeries) -> Iterator[str]:

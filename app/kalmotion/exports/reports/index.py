@@ -19,6 +19,7 @@ class Count(NamedTuple):
 
 
 def write_index(rows: Iterable[Row], output: Path, count: Count, *, reports: bool) -> None:
+    """Write the pages of a batch's index, and delete those that an earlier run left over."""
     pages, remaining = max(-(-(count.corrected + count.failed) // ROWS_A_PAGE), 1), iter(rows)
     names = ["index.html", *(f"index-{at}.html" for at in range(2, pages + 1))]
     shared = {"count": count, "names": names, "reports": reports, "with_band": with_band}

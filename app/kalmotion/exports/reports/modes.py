@@ -14,6 +14,7 @@ MOST_NAMED = 20  # outputs, on the axis of a shape
 
 
 def tables(result: ModesResult) -> Iterator[Table]:
+    """Return the tables of the earthquakes and of the modes' trends."""
     unit = SYMBOLS.get(result.shaking_unit or "", result.shaking_unit or "")
     rows = [
         [each.name, number(each.shaking), ", ".join(number(mode.frequency) for mode in each.modes), each.verdict]
@@ -32,7 +33,7 @@ def tables(result: ModesResult) -> Iterator[Table]:
 
 
 def figures(result: ModesResult) -> Iterator[tuple[str, str]]:
-    """A caption and an image for each."""
+    """Return a caption and an image for each figure of the modes."""
     yield "Stabilisation: the poles of each order, over the outputs' spectrum", _stabilisation(result)
     if result.modes:
         yield "Mode shapes, with their 95% intervals", _shapes(result)

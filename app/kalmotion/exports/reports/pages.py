@@ -19,6 +19,7 @@ class Table:
 
 
 def number(value: float | None, digits: int = 3) -> str:
+    """Return the value as text with so many significant digits, or a dash if it has none."""
     if value is None or not math.isfinite(value):
         return NONE
     rounded = float(f"{value:.{digits}g}")
@@ -30,17 +31,19 @@ def number(value: float | None, digits: int = 3) -> str:
 
 
 def digits_for(value: float, std: float) -> int:
-    """As many as reach the second digit of the std."""
+    """Return how many significant digits of the value reach the second digit of `std`."""
     known = value and std > 0 and math.isfinite(value / std)
     return min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(std)) + 2, 1), 8) if known else 4
 
 
 def with_band(value: float, std: float) -> str:
+    """Return the value as text, ± half of its 95% interval."""
     half = words.BAND * std
     return f"{number(value, digits_for(value, half))} ±\N{NO-BREAK SPACE}{number(half, 2)}"
 
 
 def labelled(name: str, unit: str) -> str:
+    """Return a heading of the name and its unit, if it has one."""
     return f"{name}, {unit}" if unit else name
 
 
@@ -52,21 +55,27 @@ class Units:
 
     @classmethod
     def of(cls, report_units: str | None) -> "Units":
+        """Return the units that the option `report_units` names; SI by default."""
         return cls(words.SYSTEMS[next((key for key, each in words.REPORT_UNITS.items() if each == report_units), "SI")])
 
     def name(self, unit: str) -> str:
+        """Return the name of the unit that is shown."""
         return self.system.get(unit, (unit, 1))[0]
 
     def factor(self, unit: str) -> float:
+        """Return the factor from SI to the unit that is shown."""
         return self.system.get(unit, (unit, 1))[1]
 
     def labelled(self, name: str, unit: str) -> str:
+        """Return a heading of the name and the unit that is shown."""
         return labelled(name, self.name(unit))
 
     def number(self, value: float | None, unit: str, digits: int = 3) -> str:
+        """Return an SI value as text, in the unit that is shown."""
         return NONE if value is None else number(self.factor(unit) * value, digits)
 
     def with_band(self, value: float, std: float, unit: str) -> str:
+        """Return an SI value as text, ± half of its 95% interval, in the unit that is shown."""
         return with_band(self.factor(unit) * value, self.factor(unit) * std)
 
 
@@ -86,5 +95,6 @@ _TEMPLATES.globals |= {
 
 
 def page(template: str, name: str = "report.html", **values: object) -> File:
+    """Return the HTML file that the template gives with these values."""
     text = _TEMPLATES.get_template(f"{template}.html").render(values)
     return File(name, text.encode(errors="replace"), "text/html")

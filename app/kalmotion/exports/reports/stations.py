@@ -29,7 +29,7 @@ class Row:
 
     @classmethod
     def of(cls, record: RecordResult, distance: str) -> "Row":
-        """The peaks are those of the larger horizontal that was not rejected; failing that, of any channel."""
+        """Return a record's row, with the peaks of the larger horizontal not rejected; failing that, of any channel."""
         flags: dict[str, list[str]] = {}
         messages: dict[str, list[str]] = {}
         rejections, kept = [], []
@@ -37,7 +37,8 @@ class Row:
             name = channel.id.rpartition(".")[2]
             reasons = [(name, flag.message) for flag in channel.flags if flag.code == "rejected"]
             rejections += reasons
-            kept += [] if reasons else [channel]
+            if not reasons:
+                kept.append(channel)
             for code in dict.fromkeys(flag.code for flag in channel.flags if flag.code != "rejected"):
                 flags.setdefault(flag_title(code), []).append(name)
             for message in dict.fromkeys(flag.message for flag in channel.flags if flag.code != "rejected"):

@@ -31,6 +31,7 @@ class PlotAxis:
     def around(
         cls, values: Iterable[Floats], label: str = "", *, logarithmic: bool = False, margin: float = 0.05
     ) -> "PlotAxis":
+        """Return an axis that holds all finite values, with `margin` of their span on each side."""
         joined = np.concatenate([np.ravel(each) for each in values])
         joined = np.log10(joined[joined > 0]) if logarithmic else joined
         joined = joined[np.isfinite(joined)]
@@ -39,11 +40,12 @@ class PlotAxis:
         return cls(low - room, high + room, label, logarithmic)
 
     def share(self, values: Floats | float) -> Floats:
-        """From 0 at its low end to 1 at its high end."""
+        """Return where the values lie, from 0 at the low end to 1 at the high end."""
         places = np.log10(np.maximum(values, 1e-300)) if self.logarithmic else np.asarray(values)
         return np.asarray(np.clip(np.nan_to_num((places - self.low) / (self.high - self.low)), 0, 1))
 
     def ticks(self) -> list[float]:
+        """Return the round values to mark."""
         span = self.high - self.low
         if self.logarithmic:
             steps = (1, 2, 5) if span < 2 else (1,)
@@ -63,23 +65,28 @@ class Panel:
     y: PlotAxis
 
     def line(self, x: Floats, y: Floats, colour: str, width: float = 1.0, dashes: str = "") -> None:
+        """Draw a line, whose width and dashes are in pixels."""
         style = f'fill="none" stroke="{colour}" stroke-width="{width}" stroke-dasharray="{dashes or "none"}"'
         self.parts.append(f'<polyline points="{self._points(x, y)}" {style} stroke-linejoin="round"/>')
 
     def band(self, x: Floats, low: Floats, high: Floats, colour: str) -> None:
+        """Fill the space between two curves."""
         outline = self._points(np.r_[x, x[::-1]], np.r_[low, high[::-1]])
         self.parts.append(f'<polygon points="{outline}" fill="{colour}" opacity="0.22"/>')
 
     def rings(self, x: Floats, y: Floats, colour: str) -> None:
+        """Draw a ring around each point."""
         for across, down in zip(*self._pixels(x, y), strict=True):
             self.parts.append(f'<circle cx="{across}" cy="{down}" r="2.5" fill="none" stroke="{colour}"/>')
 
     def shade(self, begin: float, end: float, colour: str, opacity: float) -> None:
+        """Shade the whole height between two values of x."""
         left, right = self._pixels(np.array([begin, end]), np.ones(2))[0]
         place = f'x="{left}" y="{self.box[1]:.1f}" width="{max(right - left, 1):.1f}" height="{self.box[3]:.1f}"'
         self.parts.append(f'<rect {place} fill="{colour}" opacity="{opacity}"/>')
 
     def note(self, x: float, row: int, words: str) -> None:
+        """Write words beside a value of x, in the given row from the top."""
         share = float(self.x.share(x))
         side = -1 if share > 0.6 else 1
         across = self.box[0] + share * self.box[2] + 3 * side
@@ -101,7 +108,7 @@ class Figure:
         self._legend_height = 0
 
     def panel(self, row: int, column: int, x: PlotAxis, y: PlotAxis, title: str = "") -> Panel:
-        """Only the lowest row numbers its x axis."""
+        """Return a new panel with its grid and labels. Only the lowest row numbers its x axis."""
         pitch = WIDTH / self._columns, (self._height - TOP - BOTTOM + GAP) / self._rows
         left, top, width, height = LEFT + column * pitch[0], TOP + row * pitch[1], pitch[0] - LEFT - GAP, pitch[1] - GAP
         lowest, parts = row == self._rows - 1, self._parts
@@ -123,7 +130,7 @@ class Figure:
         return Panel(parts, (left, top, width, height), x, y)
 
     def legend(self, entries: Sequence[tuple[str, str, str]]) -> None:
-        """Each has its words, colour and dashes. They stand under the panels, four to a line."""
+        """Draw the words, colour and dashes of each entry under the panels, four to a line."""
         for at, (words, colour, dashes) in enumerate(entries):
             left, down = LEFT + at % 4 * (WIDTH - LEFT) / 4, self._height + 8 + at // 4 * 14
             style = f'stroke="{colour}" stroke-width="1.3" stroke-dasharray="{dashes or "none"}"'
@@ -134,7 +141,7 @@ class Figure:
             self._legend_height = down + 10 - self._height
 
     def as_image(self) -> str:
-        """As an image's address, so that no text in it can become markup of the page."""
+        """Return the figure as an image's address, in which no text can become markup of the page."""
         size = f'viewBox="0 0 {WIDTH} {self._height + self._legend_height}" font-family="sans-serif" font-size="10"'
         content = f'<svg xmlns="http://www.w3.org/2000/svg" {size}>{"".join(self._parts)}</svg>'
         return f"data:image/svg+xml;base64,{base64.b64encode(content.encode()).decode()}"

@@ -23,7 +23,7 @@ LONGEST_TRAVEL = 600.0  # s from an origin to the start of a record of it
 
 
 def tag_of(name: str, unit: str) -> str:
-    """ASDF has no field for a unit, so kalmotion's own tags carry it."""
+    """Return kalmotion's tag for a series. It carries the unit, for which ASDF has no field."""
     return f"{name}_{unit.replace('/', '_')}"
 
 
@@ -31,6 +31,7 @@ OWN_RAW, OWN_CORRECTED = tag_of("raw", "m/s2"), tag_of("acceleration", "m/s2")
 
 
 def needed(module: str) -> Any:
+    """Return the imported module, or refuse with the extra to install."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
@@ -39,10 +40,12 @@ def needed(module: str) -> Any:
 
 
 def detect(content: bytes) -> bool:
+    """Return whether it is HDF5."""
     return content.startswith(b"\x89HDF\r\n\x1a\n")
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Waveform | Epoch | Skipped]:
+    """Return each station's epochs and one version of its traces, or the reason to skip it."""
     with needed("h5py").File(io.BytesIO(upload.content), "r") as file:
         if "Waveforms" not in list(file):
             raise InputError("unreadable_file", "It is HDF5, but not ASDF. Send ASDF, MiniSEED or a table.")
@@ -94,7 +97,7 @@ def _origin_of(waveform: Waveform, origins: Sequence[Origin]) -> Origin | None:
     """The largest earthquake that the trace can hold."""
     first, last = waveform.start - LONGEST_TRAVEL, waveform.start + waveform.samples.size / (waveform.rate or np.inf)
     held = (origin for origin in origins if origin.time and first <= origin.time.timestamp() <= last)
-    return max(held, key=lambda origin: origin.magnitude or 0, default=None)
+    return max(held, key=lambda origin: -np.inf if origin.magnitude is None else origin.magnitude, default=None)
 
 
 def _document(group: Any, name: str, upload: Upload, context: ReadContext) -> Upload | None:

@@ -25,15 +25,17 @@ SLOW_DIGITAL = 2 * np.pi  # rad/s: a digital root below this is a DC filter's, a
 
 
 def detect_seiscomp(head: str) -> bool:
+    """Return whether it is SeisComP's inventory XML."""
     return re.search(r"<seiscomp\b[^>]*>\s*<Inventory\b", head) is not None
 
 
 def read_seiscomp(upload: Upload, _: ReadContext) -> Iterator[Epoch]:
+    """Return each channel's epochs."""
     yield from epochs(obspy.read_inventory(io.BytesIO(plain_xml(upload)), format="SCML"), upload.name)
 
 
 def plain_xml(upload: Upload) -> bytes:
-    """As UTF-8 without a declaration, which an editor leaves as it was when it changes the encoding."""
+    """Return the XML as UTF-8 without its declaration, which an editor leaves when it changes the encoding."""
     text = re.sub(r"\A<\?xml[^>]*>", "", decode(upload.content).lstrip())
     if "<!DOCTYPE" in text:
         raise InputError("unreadable_file", "This format has no DOCTYPE, and the file has one. Remove it.")
@@ -41,28 +43,31 @@ def plain_xml(upload: Upload) -> bytes:
 
 
 def detect_resp(head: str) -> bool:
+    """Return whether it is RESP."""
     return re.search(r"(?m)^B050F03\b", head) is not None
 
 
 def read_resp(upload: Upload, _: ReadContext) -> Iterator[Epoch]:
-    """RESP holds no orientation and no place, and ObsPy makes them up."""
+    """Return each channel's epochs, without the orientation and place that RESP lacks and ObsPy makes up."""
     text = decode(upload.content).encode("ascii", errors="replace")
     for epoch in epochs(obspy.read_inventory(io.BytesIO(text), format="RESP"), upload.name):
         yield replace(epoch, orientation=UNKNOWN, station=None)
 
 
 def detect_dataless(content: bytes) -> bool:
+    """Return whether it is a SEED volume, dataless or full."""
     return re.match(rb"\d{6}V[ *]0(10|08|11)", content) is not None
 
 
 def read_dataless(upload: Upload, context: ReadContext) -> Iterator[Epoch | Waveform]:
-    """A full SEED volume is a dataless one with records of samples after it."""
+    """Return each channel's epochs, and the waveforms that follow them in a full SEED volume."""
     yield from epochs(obspy.read_inventory(io.BytesIO(upload.content), format="SEED"), upload.name)
     if (start := miniseed.first_record(upload.content)) is not None:
         yield from miniseed.read(Upload(upload.name, upload.content[start:]), context)
 
 
 def epochs(inventory: obspy.Inventory, source: str) -> Iterator[Epoch]:
+    """Return each channel epoch of an Inventory."""
     for network in inventory:
         for station in network:
             for channel in station:
@@ -79,6 +84,7 @@ def epochs(inventory: obspy.Inventory, source: str) -> Iterator[Epoch]:
 
 
 def stated_response(response: Response | None) -> StatedResponse | None:
+    """Return the units, roots (rad/s) and gains of ObsPy's response, or None if it states none."""
     if response is None:
         return None
     overall, stages = response.instrument_sensitivity, response.response_stages

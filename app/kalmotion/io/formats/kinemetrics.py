@@ -18,10 +18,12 @@ FULL_SCALE_COUNTS = 2**23
 
 
 def detect(content: bytes) -> bool:
+    """Return whether it is Kinemetrics EVT."""
     return content[:1] == b"K" and content[16:19] == b"KMI"
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
+    """Return each channel in counts, with the header's sensor."""
     context.take(len(upload.content) // 3, upload.name)
     stream = obspy.read(io.BytesIO(upload.content), format="KINEMETRICS_EVT", check_compression=False)
     for index, trace in enumerate(stream):

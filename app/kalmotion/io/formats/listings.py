@@ -7,7 +7,6 @@ import numpy as np
 
 from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import Flag, InputError
-from kalmotion.core.text import decode
 from kalmotion.core.units import parse_unit
 from kalmotion.domain.place import Station
 from kalmotion.domain.record import Orientation
@@ -21,7 +20,7 @@ _GEOCSV = r"# *dataset *: *GeoCSV"
 
 
 def detect_slist(head: str) -> bool:
-    """Also one whose first line is damaged, which would otherwise pass for a table."""
+    """Return whether it is SLIST or TSPAIR, even with a damaged first line, lest it pass for a table."""
     return _starts_as_slist(head) or re.search(r"TIMESERIES \w*_\w*_|\b(?:SLIST|TSPAIR), ", head[:4000]) is not None
 
 
@@ -30,8 +29,8 @@ def _starts_as_slist(head: str) -> bool:
 
 
 def read_slist(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
-    if not _starts_as_slist(decode(upload.content[:32_768])):
-        raise InputError("unreadable_file", "Its header is damaged, or is no accelerogram's. Download it again.")
+    """Return each series, with its unit unless that is counts."""
+    fields.check_start(upload, _starts_as_slist)
     for block in fields.blocks(upload, "TIMESERIES "):
         line = fields.field(_SLIST, block, "the series' name, length, rate and start")
         words = block[line.end() :].split()
@@ -48,7 +47,7 @@ def read_slist(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
 
 
 def detect_geocsv(head: str) -> bool:
-    """Also one whose first line is damaged, which would otherwise pass for a table."""
+    """Return whether it is GeoCSV, even with a damaged first line, lest it pass for a table."""
     return (
         _starts_as_geocsv(head) or re.search(r"(?m)^# *sample_rate_hz *:.*\n# *start_time *:", head[:4000]) is not None
     )
@@ -59,8 +58,8 @@ def _starts_as_geocsv(head: str) -> bool:
 
 
 def read_geocsv(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
-    if not _starts_as_geocsv(decode(upload.content[:32_768])):
-        raise InputError("unreadable_file", "Its header is damaged, or is no accelerogram's. Download it again.")
+    """Return each series, in the unit that the header states."""
+    fields.check_start(upload, _starts_as_geocsv)
     for block in fields.blocks(upload, _GEOCSV):
         lines = [line for line in block.split("\n") if line.strip()]
         header = "\n".join(line for line in lines[:100] if line.lstrip()[0] == "#")

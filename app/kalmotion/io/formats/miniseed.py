@@ -45,14 +45,17 @@ class _Chain:
 
 
 def detect(content: bytes) -> bool:
+    """Return whether it is MiniSEED 2 or 3."""
     return _HEADER.match(content) is not None
 
 
 def first_record(content: bytes) -> int | None:
+    """Return the offset in bytes of the first MiniSEED record, or None."""
     return next((at for at in range(0, len(content), 256) if _HEADER.match(content, at)), None)
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
+    """Return each unbroken run of samples, without a unit."""
     chains: list[_Chain] = []
     latest: dict[str, _Chain] = {}
     lost = 0
@@ -121,7 +124,8 @@ def _records(content: bytes) -> Iterator[tuple[pymseed.MS3Record | None, int, in
         except pymseed.MiniSEEDError:
             following = _HEADER.search(content, position + 1)
             end = following.start() if following else len(content)
-            yield None, position, (end - position) * bool(content[position:end].strip(b"\0 \r\n\x1a"))
+            is_padding = not content[position:end].strip(b"\0 \r\n\x1a")
+            yield None, position, 0 if is_padding else end - position
             position = end
         if position >= len(content):
             return

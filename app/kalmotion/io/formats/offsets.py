@@ -35,10 +35,12 @@ class _Header(NamedTuple):
 
 
 def detect(head: str) -> bool:
+    """Return whether it is a table of static offsets."""
     return _find_header(head.split("\n")) is not None
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[GnssOffset]:
+    """Return each row's offset and standard deviations, in m."""
     lines = decode(upload.content).split("\n")
     context.take(len(lines), upload.name)
     header = _find_header(lines)

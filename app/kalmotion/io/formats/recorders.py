@@ -20,24 +20,26 @@ MOST_DIFFERENCES = 250  # words of them in a GCF block
 
 
 def detect_gcf(content: bytes) -> bool:
-    """It has no signature, so the headers of its first blocks must all be possible ones."""
+    """Return whether it is GCF. That has no signature, so the headers of its first blocks must all be possible."""
     headers = [content[at : at + 16] for at in range(0, min(len(content) - BLOCK + 1, 8 * BLOCK), BLOCK)]
     return bool(headers) and not content[:BLOCK].isascii() and all(map(_is_gcf_header, headers)) and _is_binary(content)
 
 
 def read_gcf(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
+    """Return each channel, in counts."""
     content, flags = _whole_blocks(upload, context)
     for trace in obspy.read(content, format="GCF", check_compression=False, channel_prefix="HN"):
         yield _waveform(trace, upload, flags, None)
 
 
 def detect_reftek(content: bytes) -> bool:
+    """Return whether it is Reftek 130 packets."""
     starts = range(0, min(len(content) - BLOCK + 1, 8 * BLOCK), BLOCK)
     return bool(starts) and all(content[at : at + 2] in REFTEK_PACKETS for at in starts) and _is_binary(content)
 
 
 def read_reftek(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
-    """Its channels are numbered, and which way each points is not stated."""
+    """Return each channel, in counts. They are numbered, and their orientation is not stated."""
     content, flags = _whole_blocks(upload, context)
     for trace in obspy.read(content, format="REFTEK130", check_compression=False, component_codes=[*"123456"]):
         position = trace.stats.reftek130.get("position") or ""

@@ -20,10 +20,12 @@ _HEADING = re.compile(r"(?m)^ *% *(GPST|UTC|JST)[\s,]+(e-baseline\(m\)|latitude\
 
 
 def detect(head: str) -> bool:
+    """Return whether it is RTKLIB's positions."""
     return _HEADING.search(head) is not None
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Gnss]:
+    """Return the displacement (m) east, north and up from the first position."""
     text = decode(upload.content)
     heading = next(_HEADING.finditer(text))
     context.take(text.count("\n"), upload.name)

@@ -27,10 +27,12 @@ Header = Mapping[str, Any]  # of a file, or a trace's `stats.sac`
 
 
 def detect(content: bytes) -> bool:
+    """Return whether it is binary SAC."""
     return _byte_order(content) is not None
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
+    """Return the one channel, without a unit."""
     content, integer = bytearray(upload.content), f"{_byte_order(upload.content)}i"
     (stated,) = struct.unpack_from(integer, content, COUNT_AT)
     held = min(stated, (len(content) - HEADER_BYTES) // 4)
@@ -42,6 +44,7 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
 
 
 def detect_alphanumeric(head: str) -> bool:
+    """Return whether it is alphanumeric SAC."""
     lines = [line.split() for line in head.lstrip("\n").split("\n")[:22]]
     return (
         len(lines) == 22
@@ -52,7 +55,7 @@ def detect_alphanumeric(head: str) -> bool:
 
 
 def read_alphanumeric(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
-    """ObsPy's reader fails on a last line of under five samples, so it is given the header alone."""
+    """Return the one channel. ObsPy fails on a last line of under five samples, so it gets the header alone."""
     *header, body = decode(upload.content).lstrip("\n").split("\n", HEADER_LINES)
     text = "".join(f"{line:24}\n" for line in header).encode("ascii", errors="replace")
     trace, stated = SACTrace.read(io.BytesIO(text), headonly=True, ascii=True), int(header[15].split()[4])
@@ -86,16 +89,21 @@ def _waveform(trace: SACTrace, upload: Upload, samples: Floats, flags: tuple[Fla
 
 
 def orientation_in(header: Header) -> Orientation:
+    """Return the channel's azimuth and dip, from `cmpaz` and `cmpinc`."""
     inclination = header.get("cmpinc")
     return Orientation.stated(header.get("cmpaz"), None if inclination is None else inclination - 90)
 
 
 def station_in(header: Header) -> Station | None:
+    """Return the station's place, or None."""
     return Station.stated(header.get("stla"), header.get("stlo"), header.get("stel"))
 
 
 def origin_in(header: Header) -> Origin | None:
-    """Older files give the depth in metres. No earthquake is 800 km deep, and hardly any under 800 m."""
+    """Return the earthquake, or None.
+
+    Older files give the depth in metres. No earthquake is 800 km deep, and hardly any under 800 m.
+    """
     depth, time = header.get("evdp"), None
     if header.get("o") is not None and all(header.get(key) is not None for key in _REFERENCE):
         year, day, hour, minute, second, millisecond = (int(header[key]) for key in _REFERENCE)
@@ -103,8 +111,11 @@ def origin_in(header: Header) -> Origin | None:
         time = datetime(year, 1, 1, tzinfo=UTC) + since
     depth_km = depth / 1000 if depth and depth > 800 else depth
     name = str(header.get("kevnm") or "").replace("-12345", "")
-    name = "" if name.startswith("kalmotion") else name
-    return Origin.stated(time, header.get("evla"), header.get("evlo"), depth_km, header.get("mag"), name)
+    if name.startswith("kalmotion"):
+        name, magnitude = "", header.get("mag")
+    else:
+        magnitude = header.get("mag") or None  # other writers may leave a zero where they have none
+    return Origin.stated(time, header.get("evla"), header.get("evlo"), depth_km, magnitude, name)
 
 
 def _start_time(trace: SACTrace) -> datetime | None:

@@ -19,10 +19,12 @@ _COMMENT = re.compile(r"(?m)^\* *([A-Z][A-Z ]*(?:\(SEED\))?)[^:\n]*:(.*)")
 
 
 def detect(head: str) -> bool:
+    """Return whether it is a SAC pole-zero file."""
     return {"POLES", "CONSTANT"} <= {keyword.upper() for keyword, _ in _KEYWORD.findall(head)}
 
 
 def read(upload: Upload, _: ReadContext) -> Iterator[Epoch]:
+    """Return an epoch for each block of poles and zeros."""
     text, start = decode(upload.content), 0
     seen: set[str] = set()
     for keyword in _KEYWORD.finditer(text):

@@ -24,6 +24,7 @@ _UNITS = {0: Unit("m"), 1: Unit("m/s"), 2: Unit("m/s2")}
 
 
 def read(source: ObspyObject, context: ReadContext) -> Iterator[Waveform | Epoch]:
+    """Return the waveforms and epochs of ObsPy's Stream, Trace or Inventory."""
     if isinstance(source, obspy.Inventory):
         yield from epochs(source, "the Inventory")
         return
@@ -37,7 +38,7 @@ def read(source: ObspyObject, context: ReadContext) -> Iterator[Waveform | Epoch
             stats.starttime.datetime.replace(tzinfo=UTC),
             float(stats.sampling_rate),
             np.ma.filled(trace.data.astype(np.float64), np.nan),
-            flags=(PROCESSED,) * any(map(_removes_long_periods, steps)),
+            flags=(PROCESSED,) if any(map(_removes_long_periods, steps)) else (),
             applied=_applied(steps),
         )
         yield _placed(waveform, stats)
@@ -51,10 +52,10 @@ def _placed(waveform: Waveform, stats: obspy.core.Stats) -> Waveform:
         place = {"station": sac.station_in(header), "origin": sac.origin_in(header)}
         waveform = replace(waveform, orientation=sac.orientation_in(header), **place)  # type: ignore[arg-type]
     elif "knet" in stats:
-        pointing = Orientation.from_words(stats.channel[:2])
-        sensor = naming.channel_names(stats.network, stats.station, pointing, stats.channel[2:])[1]
+        orientation = Orientation.from_words(stats.channel[:2])
+        sensor = naming.channel_names(stats.network, stats.station, orientation, stats.channel[2:])[1]
         station, origin = knet.station_in(stats.knet), knet.origin_in(stats.knet)
-        waveform = replace(waveform, sensor=sensor, orientation=pointing, station=station, origin=origin)
+        waveform = replace(waveform, sensor=sensor, orientation=orientation, station=station, origin=origin)
     if point := stats.get("coordinates"):
         station = Station.stated(point.get("latitude"), point.get("longitude"), point.get("elevation"))
         waveform = replace(waveform, station=station or waveform.station)
@@ -70,8 +71,10 @@ def _applied(steps: Sequence[str]) -> Applied | None:
         elif "remove_response(" in step or "simulate(" in step:
             output = next((at for at, name in enumerate(_OUTPUTS) if f"OUTPUT='{name}'" in step.upper()), None)
             applied, derivative = Applied(whole_response=True, unit=None), output
-        elif derivative is not None:
-            derivative += ("differentiate(" in step) - ("integrate(" in step)
+        elif derivative is not None and "differentiate(" in step:
+            derivative += 1
+        elif derivative is not None and "integrate(" in step:
+            derivative -= 1
     return applied if applied is None or derivative is None else replace(applied, unit=_UNITS.get(derivative))
 
 

@@ -15,7 +15,7 @@ from kalmotion.io.tables import roles, wrapped
 from kalmotion.io.tables.cells import read_cells
 from kalmotion.io.tables.header import Column, Header, read_header
 from kalmotion.io.tables.layout import BLANKS, Layout, find_layout
-from kalmotion.io.tables.roles import Group
+from kalmotion.io.tables.roles import ChannelColumns
 from kalmotion.io.tables.steps import Steps, stretches
 
 AGENCY_HEADER = 6  # lines: under so many, numbers in fixed columns are an agency's file and not a user's table
@@ -23,10 +23,12 @@ _TOUCHING = re.compile(r"(\.\d+(?:[eE][-+]?\d+)?)(?=-\d*\.\d)")
 
 
 def detect(head: str) -> bool:
+    """Return whether it is a table of numbers."""
     return "\0" not in head and find_layout(_parted(head).split("\n")[:-1]) is not None
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Waveform | Gnss | Skipped]:
+    """Return each channel or GNSS series, and the columns that were skipped."""
     text = _parted(decode(upload.content))
     context.take(text.count("\n"), upload.name)
     lines = text.split("\n")
@@ -61,7 +63,8 @@ def _read(
         flags += (truncation(upload.name, "ends in the middle of a row"),)
     elif header.count and cells.line_numbers.size < header.count:
         flags += (truncation(upload.name, f"ends after {cells.line_numbers.size:,} of its {header.count:,} samples"),)
-    flags += (PROCESSED,) * header.title.startswith("# kalmotion")
+    if header.title.startswith("# kalmotion"):
+        flags += (PROCESSED,)
     given = context.sampling_rate
     if given and header.rate and abs(given / header.rate - 1) > 1e-3:
         detail = f"Its header gives {header.rate:g} Hz, and `sampling_rate` says {given:g}. Leave `sampling_rate` out."
@@ -104,7 +107,7 @@ def _numbered(column: Column, at: int) -> str:
     return f"{column.name or 'column'} {at + 1}"
 
 
-def _displacements(group: Group, header: Header) -> dict[Orientation, tuple[int, Floats]]:
+def _displacements(group: ChannelColumns, header: Header) -> dict[Orientation, tuple[int, Floats]]:
     """The place and the metres of each component, if the table holds displacement and nothing that may be shaking."""
     units = {at: column.unit or header.unit for at, column in group.columns.items() if not column.is_error}
     lengths = {at: unit for at, unit in units.items() if unit and unit.base == "m"}
@@ -117,7 +120,7 @@ def _displacements(group: Group, header: Header) -> dict[Orientation, tuple[int,
     return {way: (at, group.values[at] * lengths[at].factor) for at, way in reversed(chosen.items())}
 
 
-def _steps(group: Group, given: float | None, in_title: float | None) -> list[Steps]:
+def _steps(group: ChannelColumns, given: float | None, in_title: float | None) -> list[Steps]:
     if group.time is None:
         if not (rate := given or in_title):
             raise InputError("unknown_rate", "It has no column of times. Add one, or give `sampling_rate` in Hz.")

@@ -19,7 +19,7 @@ FIRST_YEAR = 81  # of the format: two digits from it on mean the last century
 
 
 def detect(content: bytes) -> bool:
-    """It has no signature, so the first block must have a date and hold exactly its channels."""
+    """Return whether it is WIN. That has no signature, so the first block must have a date and just its channels."""
     if len(content) < BLOCK_HEADER + CHANNEL_HEADER or content[0] or _time(content[4:10]) is None:
         return False
     end, position = int.from_bytes(content[:4]), BLOCK_HEADER
@@ -32,6 +32,7 @@ def detect(content: bytes) -> bool:
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
+    """Return each unbroken run of each channel, in counts."""
     content, position = upload.content, 0
     runs: dict[tuple[int, int], list[tuple[datetime, list[Floats]]]] = defaultdict(list)
     while BLOCK_HEADER < (size := int.from_bytes(content[position : position + 4])) <= len(content) - position:

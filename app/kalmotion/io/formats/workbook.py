@@ -14,10 +14,12 @@ MOST_COLUMNS = 1000
 
 
 def detect(content: bytes) -> bool:
+    """Return whether it is an Excel workbook."""
     return content.startswith(b"PK\3\4") and WORKBOOK.encode() in content
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Item]:
+    """Return what the first table holds, and the later sheets as skipped."""
     import openpyxl  # it takes a quarter of a second, and most requests need none
 
     book = openpyxl.load_workbook(io.BytesIO(upload.content), read_only=True, data_only=True)

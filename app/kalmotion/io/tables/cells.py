@@ -27,6 +27,7 @@ class Cells:
 
 
 def read_cells(lines: Sequence[str], layout: Layout) -> Cells:
+    """Return the table's columns of numbers and its times."""
     numeric, moments = ([at for at, found in enumerate(layout.kinds) if found == kind] for kind in "nm")
     lines, cut_off = _without_footer(lines, layout)
     comma, clock = _decimal_comma(lines, layout), Clock()
@@ -43,7 +44,7 @@ def read_cells(lines: Sequence[str], layout: Layout) -> Cells:
 
 
 def values_in_order(lines: Sequence[str], layout: Layout) -> Floats | None:
-    """Every number, row by row. None unless all are plain, and only the last line is short."""
+    """Return every number, row by row; None unless all are plain and only the last line is short."""
     lines = [line for line in _without_footer([*lines, ""], layout)[0][layout.first_row :] if line.strip()]
     rows = [[cell for cell in row if cell.strip()] for row in layout.rows(lines)]
     if any(len(row) != len(layout.kinds) for row in rows[:-1]):
@@ -64,7 +65,7 @@ def _without_footer(lines: Sequence[str], layout: Layout) -> tuple[Sequence[str]
             break
         end -= 1
     cut_off = end == len(lines) and len(next(layout.rows(lines[-1:]))) < len(layout.kinds)
-    return lines[: end - cut_off], cut_off
+    return lines[: end - 1 if cut_off else end], cut_off
 
 
 def _decimal_comma(lines: Sequence[str], layout: Layout) -> bool:

@@ -48,19 +48,23 @@ class Column:
 
     @property
     def unit(self) -> Unit | None:
+        """The unit in its heading, if that is a known one."""
         return parse_unit(re.sub(r"(?i)(?<=m)(_s2|_s_s|ps2|s2|ss)$", "/s2", self.unit_text).replace("_", "/"))
 
     @property
     def is_time(self) -> bool:
+        """Whether its name or unit is that of a time."""
         in_seconds = self.unit_text.lower() in SECONDS and self.unit_text != "NS"
         return bool(_TIME.fullmatch(self.name)) or in_seconds
 
     @property
     def is_error(self) -> bool:
+        """Whether its name is that of an uncertainty."""
         return bool(re.search(r"(?i)sig|std|err|\bsd|unc", self.name))
 
     @property
     def may_be_index(self) -> bool:
+        """Whether its name is blank or that of a row number."""
         return bool(_INDEX.fullmatch(self.name))
 
 
@@ -72,12 +76,13 @@ class Header:
 
     @property
     def unit(self) -> Unit | None:
+        """The unit that the title states."""
         found = re.search(r"(?i)(?:\bunits?\s+(?:are|of|is)|(?:\bunits?|単位)\s*[:=])\s*([^\s,;\"]+)", self.title)
         return (parse_unit(found[1]) or parse_unit(found[1].partition("(")[0])) if found else None
 
     @property
     def rate(self) -> float | None:
-        """In Hz, from a rate or an interval."""
+        """The sampling rate (Hz) that the title states, as a rate or an interval."""
         if found := _RATE.search(self.title):
             in_hertz = found["unit"] or found["bracketed"]
             return _decimal(found["value"]) * (1000 if in_hertz.lower() == "khz" else 1) or None if in_hertz else None
@@ -87,12 +92,13 @@ class Header:
 
     @property
     def count(self) -> int | None:
+        """The number of samples that the title states."""
         found = re.search(r"(?i)\bNPTS *[:=] *(\d{1,10})", self.title)
         return int(found[1]) if found else None
 
     @property
     def station(self) -> Station | None:
-        """From lines such as "latitude: 35.5", or from the one that kalmotion's own tables have."""
+        """The station's place, from lines such as "latitude: 35.5" or the one that kalmotion's own tables have."""
         pattern = r"(?im)(?:^|;)[ \t#%]*(?:station[ _])?{}[ \t]*[:= ][ \t]*(-?\d+\.?\d*)(?![,\d.]*\d| *[SW]\b)"
         found = (re.search(pattern.format(key), self.title) for key in ("latitude", "longitude", "elevation"))
         latitude, longitude, elevation = (each and float(each[1]) for each in found)
@@ -100,11 +106,12 @@ class Header:
 
     @property
     def in_gps_time(self) -> bool:
+        """Whether the title says that the times are GPS time."""
         return re.search(r"(?i)\bGPST\b|\bGPS[ _]time\b|time[ _]?(system|scale)\W+GPS", self.title) is not None
 
 
 def read_header(lines: Sequence[str], layout: Layout) -> Header:
-    """`lines` are those above the first row. The names stand last, or above a line of units."""
+    """Return the header in the lines above the first row. The names stand last, or above a line of units."""
     lines = [line for line in lines if re.search(r"\w", line)]
     rows = [_cells(line, layout) for line in lines[-2:]]
     width, units = len(layout.kinds), [""] * len(layout.kinds)
@@ -147,6 +154,7 @@ def _is_unit(cell: str) -> bool:
 
 
 def column_named(cell: str, unit: str = "") -> Column:
+    """Return the column that a heading such as "east (g)" names."""
     if not unit and (found := _BRACKETED.fullmatch(cell[:200]) or _SUFFIXED.fullmatch(cell[:200])):
         column = Column(found[1], found[2].strip())
         if column.unit or column.is_time:

@@ -30,10 +30,12 @@ class Layout:
     first_row: int  # among the lines
 
     def rows(self, lines: Iterable[str]) -> Iterator[list[str]]:
+        """Return the cells of each line."""
         return split(lines, self.separator)
 
 
 def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    """Return the cells of each line, between separators."""
     if separator == BLANKS:
         return (line.replace('"', "").split() for line in lines)
     # One reader a line: a stray quote must not swallow the lines after it.
@@ -44,6 +46,7 @@ def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 
 
 def kind_of(cell: str) -> str:
+    """Return n for a number, m for a date or time, t for text, or - for an empty cell."""
     cell = unicodedata.normalize("NFKC", cell).strip()
     if cell.lower() in MISSING:
         return "-"
@@ -64,7 +67,7 @@ def _is_number(cell: str) -> bool:
 
 
 def find_layout(lines: Sequence[str]) -> Layout | None:
-    """None if the lines are no table of numbers."""
+    """Return the most plausible layout, or None if the lines are no table of numbers."""
     lines = [line[:20_000] for line in lines[:SAMPLED_LINES]]
     found = [layout for separator in (";", "\t", "|", BLANKS, ",") if (layout := _with_separator(lines, separator))]
     if not found:

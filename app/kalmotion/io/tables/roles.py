@@ -26,7 +26,7 @@ LeftOut = tuple[str, str, str]  # a column's name, a code and a message
 
 
 @dataclass
-class Group:
+class ChannelColumns:
     """The channels that share a column of times, in rows that have one, oldest first."""
 
     time: Floats | None
@@ -43,8 +43,11 @@ class _Clock:
     origin: datetime | None
 
 
-def assign(header: Header, cells: Cells, kinds: str, *, timed: bool) -> tuple[list[Group], list[LeftOut]]:
-    """`timed` says that a sampling rate is known without any column. Each column of times serves those after it."""
+def assign(header: Header, cells: Cells, kinds: str, *, timed: bool) -> tuple[list[ChannelColumns], list[LeftOut]]:
+    """Return the channels, grouped by the column of times before them, and the columns that were left out.
+
+    `timed` says that a sampling rate is known without any column.
+    """
     columns = {at: header.columns[at] if header.columns else Column("") for at in cells.numbers}
     left_out = _without_numbers(header, kinds)
     clocks = [_numeric_clock(at, columns.pop(at), cells, header) for at in _time_columns(columns, cells, timed=timed)]
@@ -60,7 +63,7 @@ def assign(header: Header, cells: Cells, kinds: str, *, timed: bool) -> tuple[li
             left_out.append((columns.pop(at).name or str(at + 1), "not_a_channel", "It counts the rows."))
 
     clocks = _distinct(clocks, list(columns))
-    groups = [Group(None, None, cells.line_numbers)] if not clocks else []
+    groups = [ChannelColumns(None, None, cells.line_numbers)] if not clocks else []
     for number, clock in enumerate(clocks):
         rows = np.flatnonzero(np.isfinite(clock.seconds))
         rows = rows if rows.size > 1 else np.arange(clock.seconds.size)
@@ -68,14 +71,14 @@ def assign(header: Header, cells: Cells, kinds: str, *, timed: bool) -> tuple[li
         own = [at for at in columns if sum(at > later.place for later in clocks[1:]) == number]
         values = {at: cells.numbers[at][rows] for at in own}
         served = {at: columns[at] for at in own}
-        groups.append(Group(clock.seconds[rows], clock.origin, cells.line_numbers[rows], served, values))
+        groups.append(ChannelColumns(clock.seconds[rows], clock.origin, cells.line_numbers[rows], served, values))
     if not clocks:
         groups[0].columns, groups[0].values = columns, cells.numbers
     return [group for group in groups if group.columns], left_out
 
 
-def not_acceleration(group: Group, header: Header) -> dict[int, str]:
-    """The columns that are plainly something else, each with the reason."""
+def not_acceleration(group: ChannelColumns, header: Header) -> dict[int, str]:
+    """Return the columns that are plainly no acceleration, each with the reason."""
     found = {}
     names = {column.name.lower() for column in group.columns.values()}
     units_stated = any(column.unit for column in group.columns.values())
@@ -92,7 +95,7 @@ def not_acceleration(group: Group, header: Header) -> dict[int, str]:
     return found | dict.fromkeys(_magnitudes(group), "It is the length of the vector in the columns beside it.")
 
 
-def _magnitudes(group: Group) -> list[int]:
+def _magnitudes(group: ChannelColumns) -> list[int]:
     """Loggers add sqrt(x² + y² + z²). Under gravity z nearly passes for it too, so only the best one counts."""
     places = list(group.columns)
     misfits: dict[int, float] = {}
@@ -191,7 +194,8 @@ def _joined(first: _Clock, second: _Clock) -> _Clock | None:
     if not np.array_equal(np.isfinite(first.seconds), np.isfinite(second.seconds)):
         return None
     coarse, fine = sorted((first, second), key=lambda clock: np.unique(clock.seconds).size)
-    tick = np.nanmax(np.abs(np.diff(coarse.seconds))) * (np.unique(coarse.seconds).size < coarse.seconds.size)
+    repeats = np.unique(coarse.seconds).size < coarse.seconds.size
+    tick = np.nanmax(np.abs(np.diff(coarse.seconds))) if repeats else 0
     if np.nanmax(shift) - np.nanmin(shift) > SAME_CLOCK * (np.nanmax(fine.seconds) - np.nanmin(fine.seconds)) + tick:
         return None
     origin = fine.origin

@@ -29,6 +29,7 @@ class Steps(NamedTuple):
     flags: tuple[Flag, ...] = ()
 
     def samples(self, column: Floats) -> Floats:
+        """Return the column evenly sampled, with NaN in its gaps."""
         values, samples = column[self.rows], np.full(self.size, np.nan)
         if not self.flags:
             samples[self.places.astype(np.int64)] = values
@@ -41,7 +42,7 @@ class Steps(NamedTuple):
 
 
 def stretches(time: Floats, line_numbers: Floats) -> list[Steps]:
-    """One for each run of rows without a long break. Rows may be missing, and times rounded or uneven."""
+    """Return the sampling of each run of rows without a long break. Rows may be missing, times rounded or uneven."""
     steps = np.diff(time)
     if (wrong := np.flatnonzero(~(steps >= 0))).size or not np.any(steps > 0):
         place = line_numbers[min(wrong[0] + 1 if wrong.size else 1, time.size - 1)]
@@ -57,7 +58,7 @@ def _even(time: Floats, rows: slice) -> Steps | None:
     steps = np.diff(since)
     counts = np.rint(steps / np.median(steps[steps > 0]))
     rounded = np.mean(counts != 1) > 0.02  # as 80 Hz is when written with two decimals
-    attempts = [(np.ones(steps.size), 0.55 * steps[steps > 0].min() * rounded), (np.maximum(counts, 1), 0.0)]
+    attempts = [(np.ones(steps.size), 0.55 * steps[steps > 0].min() if rounded else 0.0), (np.maximum(counts, 1), 0.0)]
     for count, rounding in attempts if rounded else attempts[::-1]:
         if count.mean() > 2 and np.sum(count > 1) > MOST_GAPS:
             continue
@@ -76,12 +77,11 @@ def _wandering(time: Floats, line_numbers: Floats, rows: slice) -> Steps:
     window = min(WINDOW, steps.size)
     usual = float(np.median(ndimage.uniform_filter1d(steps, window)))
     in_bursts = np.mean(steps < JITTER * usual) > 0.01
-    gaps = steps > max(LONGEST_BRIDGED * usual, 3 * np.quantile(steps, 0.99) * in_bursts)
+    gaps = steps > max(LONGEST_BRIDGED * usual, 3 * np.quantile(steps, 0.99) if in_bursts else 0)
     interval = float(steps[~gaps].mean())
     local = ndimage.uniform_filter1d(np.where(gaps, interval, steps), window)
-    if not interval > 0 or np.abs(local / interval - 1).max() > WANDER + 2 * in_bursts * steps[~gaps].max() / (
-        window * interval
-    ):
+    ripple = 2 * steps[~gaps].max() / window if in_bursts else 0  # s that the bursts add to a window's mean step
+    if not interval > 0 or np.abs(local / interval - 1).max() > WANDER + ripple / interval:
         odd = int(np.argmax(np.abs(local - interval)))
         raise _uneven(
             line_numbers[rows][odd + 1], f"lies among steps of {local[odd]:.3g} s, and most are {usual:.3g} s"

@@ -28,9 +28,11 @@ class Clock:
 
     @property
     def origin(self) -> datetime | None:
+        """The first timestamp in UTC, if it has a date."""
         return self._first.astimezone(UTC) if self._first and self._dated else None
 
     def seconds(self, stamps: Sequence[str], places: Sequence[int]) -> Floats:
+        """Return the stamps as seconds after the first. `places` are their line numbers."""
         moments = [_moment(stamp.strip(), place) for stamp, place in zip(stamps, places, strict=True)]
         if self._first is None:
             self._first, self._dated = moments[0], not re.match(r"\s*\d+:", stamps[0])
@@ -68,10 +70,12 @@ def _as_iso(stamp: str, place: int) -> str:
             raise InputError("ambiguous_table", detail)
         day, month = (second, first) if int(second) > 12 else (first, second)
         date = f"{third}-{month:0>2}-{day:0>2}"
-    hours = int(hour or 0) % 12 + 12 * (half == "PM") if half else int(hour or 0)
+    hours = int(hour or 0)
+    if half:
+        hours = hours % 12 + (12 if half == "PM" else 0)
     return f"{date}T{hours:02d}:{minute:0>2}:{second_of_minute:0>2}{fraction}{zone.strip().replace('UTC', 'Z')}"
 
 
 def utc_of(gps_time: datetime) -> datetime:
-    """GPS time has no leap seconds, and so runs ahead of UTC: by 18 s since 2017."""
+    """Return a GPS time as UTC. GPS time has no leap seconds, and so runs ahead: by 18 s since 2017."""
     return gps_time - timedelta(seconds=sum(f"{gps_time:%Y-%m}" >= month for month in LEAP_MONTHS))

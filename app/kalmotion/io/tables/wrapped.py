@@ -15,7 +15,7 @@ UNDECIDED_WIDTH = 5  # from which a nameless table that cannot be told from a wr
 
 
 def unwrapped(lines: list[str], layout: Layout, header: Header) -> tuple[Cells, tuple[Flag, ...]] | None:
-    """The series as one column, or as two if each value comes with its time. None if the columns are channels."""
+    """Return the series as one column, or two with its times, and its flags; None if the columns are channels."""
     width = len(layout.kinds)
     if width < 2 or set(layout.kinds) != {"n"} or header.columns is not None:
         return None

@@ -15,10 +15,12 @@ WIDTH = 13
 
 
 def detect(head: str) -> bool:
+    """Return whether it is AFAD's older text."""
     return all(re.search(rf"(?m)^ *{key}", head[:4000]) for key in ("STATION ID", "SAMPLING INTERVAL", "RAW PGA"))
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
+    """Return the three channels, in the unit that the header states."""
     text = decode(upload.content)
     names = fields.field(r"^\s*([NEU]-[SWD])\s+([NEU]-[SWD])\s+([NEU]-[SWD])[ \t]*$", text[:8000], "the columns' names")
     header = text[: names.start()]
@@ -32,17 +34,17 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
         phrases.moment(text_after("EARTHQUAKE DATE", header), "dmy"),
         *phrases.point(text_after("EPICENTER COORDINATES", header)),
         number_after("EARTHQUAKE DEPTH", header),
-        number_after("EARTHQUAKE MAGNITUDE", header),
+        number_after("EARTHQUAKE MAGNITUDE", header) or None,  # 0 stands for none
     )
     for name, samples in zip(names.groups(), columns, strict=True):
-        pointing = Orientation.from_words(name)
+        orientation = Orientation.from_words(name)
         yield Waveform(
-            *naming.channel_names("TK", text_after("STATION ID", header), pointing),
+            *naming.channel_names("TK", text_after("STATION ID", header), orientation),
             phrases.moment(text_after("RECORD TIME", header), "dmy"),
             rate,
             samples,
             unit,
-            orientation=pointing,
+            orientation=orientation,
             flags=flags,
             station=Station.stated(*site, number_after("STATION ALTITUDE", header)),
             origin=origin,

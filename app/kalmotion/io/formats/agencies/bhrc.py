@@ -14,10 +14,12 @@ COLUMNS = (10, 13)
 
 
 def detect(head: str) -> bool:
+    """Return whether it is BHRC's volume 1."""
     return re.match(FIRST_LINE, head.lstrip()) is not None
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
+    """Return each channel, in the unit that the header states."""
     for block in fields.blocks(upload, FIRST_LINE):
         units_line = fields.field(r"^ *UNITS ARE.*", block, "the unit")
         header, below = block[: units_line.end()], fields.lines_after(units_line)
@@ -27,15 +29,16 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
         label = fields.field(r"^ *COMP +([A-Z])", header, "the channel's direction")[1]
         site = re.search(r"Station +\d.*", header)
         place = site[0] if site else ""
-        pointing = _orientation(label, place)
+        orientation = _orientation(label, place)
+        number = fields.field(r"FILE: *(\w+)", header, "its number")[1]
         yield Waveform(
-            *naming.channel_names("I1", fields.field(r"FILE: *(\w+)", header, "its number")[1], pointing, label=label),
+            *naming.channel_names("I1", number, orientation, label=label),
             None,
             series.rate,
             series.samples,
             caltech.stated_unit(header),
             caltech.pendulum(header),
-            pointing,
+            orientation,
             flags + series.flags,
             station=Station.stated(*phrases.point(place), phrases.number_in("Altitude", place)),
             origin=_origin(header),

@@ -18,21 +18,24 @@ EVEN_SAMPLES = re.compile(
 
 
 def pendulum(header: str) -> Instrument | None:
+    """Return the sensor of the stated period and damping, or None."""
     found = re.search(rf"(?i)Instr Period *= *({NUMBER}) *sec,? *Damping *= *({NUMBER})", header)
     period, damping = map(float, found.groups()) if found else (0.0, 0.0)
     return fields.header_instrument(period and 1 / period, damping)
 
 
 def stated_count(header: str) -> int:
+    """Return the number of samples that the header states."""
     return int(fields.field(r"No\. of Points *= *(\d+)", header, "the number of samples")[1])
 
 
 def stated_unit(header: str) -> Unit:
+    """Return the unit of acceleration that the header states."""
     return fields.stated_unit(fields.field(r"are sec(?:onds)? and +(\S+)", header, "the unit")[1])
 
 
 def even_samples(block: str, width: int, upload: Upload, context: ReadContext) -> tuple[film.FilmSeries, Unit]:
-    """Those that follow a line such as "2000 points of accel data equally spaced at .020 sec"."""
+    """Return the series and its unit, after a line such as "2000 points of accel data equally spaced at .020 sec"."""
     line = fields.field(EVEN_SAMPLES.pattern, block, "the number and spacing of the samples")
     columns = fields.fortran_columns(line[4]) if re.search(r"\(\d", line[4]) else (8, width)
     samples, flags = fields.samples_in(upload, context, fields.lines_after(line), int(line[1]), columns)
@@ -40,6 +43,7 @@ def even_samples(block: str, width: int, upload: Upload, context: ReadContext) -
 
 
 def paired_samples(lines: list[str], header: str, upload: Upload, context: ReadContext) -> film.FilmSeries:
+    """Return the evenly sampled series of lines that hold pairs of time and value."""
     pairs, flags = fields.samples_in(upload, context, lines, 2 * stated_count(header), PAIR_COLUMNS)
     series = film.from_pairs(pairs, header, upload, context)
     return series._replace(flags=flags + series.flags)

@@ -18,7 +18,8 @@ FIRST_LINE = r"[^\n(]{0,40}\(Format v0?1\.\d+ with"
 UNKNOWN = -999
 STAGE, QUANTITY, YEAR, MONTH, DAY, HOUR, MINUTE, AZIMUTH = 1, 2, 40, 42, 43, 44, 45, 54
 MICROVOLTS_A_COUNT, SECOND, INTERVAL, FREQUENCY, DAMPING, VOLTS_A_G, GAIN, MILLISECONDS = 22, 30, 34, 40, 41, 42, 47, 62
-SITE, LATITUDE, LONGITUDE, DEPTH, MAGNITUDES = (1, 2, 3), 10, 11, 12, (13, 15, 14, 16)
+SITE, LATITUDE, LONGITUDE, DEPTH, OTHER_MAGNITUDE = (1, 2, 3), 10, 11, 12, 16
+MAGNITUDES = (13, 15, 14, OTHER_MAGNITUDE)
 DIRECTIONS = {
     400: "up",
     401: "down",
@@ -35,11 +36,12 @@ Header = dict[int, float]
 
 
 def detect(head: str) -> bool:
-    """Also one whose first line is damaged, which would otherwise pass for a table."""
+    """Return whether it is COSMOS, even with a damaged first line, lest it pass for a table."""
     return bool(re.match(FIRST_LINE, head.lstrip(), re.IGNORECASE)) or "Integer-header values follow" in head[:3000]
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
+    """Return each channel of acceleration, in the unit that the header states."""
     before_numbers = re.split("(?i)Integer.header", decode(upload.content[:8000]))[0]
     fields.field(FIRST_LINE, before_numbers, "the version of its format")
     found = False
@@ -67,9 +69,11 @@ def _channel(block: str, integers: Header, reals: Header, upload: Upload, contex
     if interval <= 0:
         raise InputError("unreadable_file", "Its header gives no sampling interval. Send an evenly sampled version.")
     label, processed = _direction(header, integers), integers.get(STAGE) == 2
-    pointing = Orientation.from_words(label)
-    names = _names(header, pointing, label, upload)
-    magnitude = next((reals[at] for at in MAGNITUDES if reals.get(at)), None)
+    orientation = Orientation.from_words(label)
+    names = _names(header, orientation, label, upload)
+    magnitude = next((reals[at] for at in MAGNITUDES if reals.get(at)), None)  # agencies write 0 for none
+    if "Corrected by kalmotion" in header:
+        magnitude = reals.get(OTHER_MAGNITUDE, magnitude)
     began = (
         phrases.moment(fields.text_after("Origin", header), "mdy") if re.search("Origin.*(UTC|GMT)", header) else None
     )
@@ -83,8 +87,8 @@ def _channel(block: str, integers: Header, reals: Header, upload: Upload, contex
         series.samples,
         unit,
         None if processed else _instrument(reals, in_counts=unit == COUNTS),
-        pointing,
-        flags + series.flags + (PROCESSED,) * processed,
+        orientation,
+        flags + series.flags + ((PROCESSED,) if processed else ()),
         station=Station.stated(*map(reals.get, SITE)),
         origin=Origin.stated(
             began, reals.get(LATITUDE), reals.get(LONGITUDE), reals.get(DEPTH), magnitude, name and name[1]
@@ -114,10 +118,10 @@ def _direction(header: str, integers: Header) -> str:
     return next(known, "0" if code == 0 else "")
 
 
-def _names(header: str, pointing: Orientation, label: str, upload: Upload) -> naming.Names:
+def _names(header: str, orientation: Orientation, label: str, upload: Upload) -> naming.Names:
     code = re.search(r"Code: ?([\w?]*) ?- ?(\w+)", header)
     network, station = (code[1].strip("?"), code[2]) if code else ("", upload.stem)
-    names = naming.array_names(network, station, pointing, label, naming.position_in(header))
+    names = naming.array_names(network, station, orientation, label, naming.position_in(header))
     if scnl := re.search(r"<SCNL>(\w+)\.(\w+)\.(\w*)\.([\w-]*)", header):
         return naming.Names(*seed_names(scnl[3], scnl[1], scnl[4], scnl[2]), names.aliases)
     return names

@@ -4,8 +4,6 @@ import re
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
-from kalmotion.core.errors import InputError
-from kalmotion.core.text import decode
 from kalmotion.core.units import Unit
 from kalmotion.domain.place import Origin, Station
 from kalmotion.domain.record import Orientation
@@ -19,7 +17,7 @@ CLOCK_NOT_SET = datetime(1980, 1, 1, tzinfo=UTC)
 
 
 def detect(head: str) -> bool:
-    """Also one whose first line is damaged, which would otherwise pass for a table."""
+    """Return whether it is CSMIP's, even with a damaged first line, lest it pass for a table."""
     return (
         _starts_well(head)
         or re.search(r"(?im)^Chan +\d+: *\w+.*\n(?:.*\n){0,40}? *\d+ (?:Accelerogram )?points ", head[:4000])
@@ -32,8 +30,8 @@ def _starts_well(head: str) -> bool:
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
-    if not _starts_well(decode(upload.content[:32_768])):
-        raise InputError("unreadable_file", "Its header is damaged, or is no accelerogram's. Download it again.")
+    """Return the corrected channels, or else the uncorrected, in the unit that the header states."""
+    fields.check_start(upload, _starts_well)
     corrected = list(fields.blocks(upload, CORRECTED))
     for block in corrected or fields.blocks(upload, UNCORRECTED):
         header = block[:2200]
@@ -42,9 +40,9 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
         else:
             series, unit = _uncorrected(block, header, upload, context)
         label = fields.field(r"^Chan +\d+: *(\w+)", header, "the channel's direction")[1]
-        pointing = Orientation.from_words(label)
+        orientation = Orientation.from_words(label)
         site = fields.field(r"^Station (?:No|Id)\.(.*)\n(.*)", header, "the station")
-        names = naming.array_names(*_codes(site, header), pointing, label, naming.position_in(header))
+        names = naming.array_names(*_codes(site, header), orientation, label, naming.position_in(header))
         start = _time_after("(?:Start|Trigger) time", header)
         yield Waveform(
             names.id,
@@ -54,8 +52,8 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
             series.samples,
             unit,
             None if corrected else caltech.pendulum(header),
-            pointing,
-            series.flags + (PROCESSED,) * bool(corrected),
+            orientation,
+            series.flags + ((PROCESSED,) if corrected else ()),
             station=Station.stated(*phrases.point(site[1])),
             origin=_origin(header),
             aliases=names.aliases,

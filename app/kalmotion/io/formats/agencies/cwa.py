@@ -19,10 +19,12 @@ WIDTH = 10
 
 
 def detect(head: str) -> bool:
+    """Return whether it is CWA's text."""
     return all(re.search(rf"(?m)^ *#{key}", head[:4000]) for key in ("StationCode", "SampleRate", "DataSequence"))
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
+    """Return a channel for each column, in the unit that the header states."""
     lines = [line for line in decode(upload.content).split("\n") if line.strip()]
     header = "\n".join(line for line in lines[:100] if line.lstrip()[0] == "#")
     rows = [line for line in lines if line.lstrip()[0] != "#"]
@@ -36,16 +38,16 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
     start = _time("StartTime", header)
     station = Station.stated(*(number_after(f"Station{key}", header) for key in ("Lat", "Long", "Elev")))
     north, east, depth, size = (number_after(key, header) for key in ("EpicenterLa", "EpicenterLo", "Depth", "Magn"))
-    origin = Origin.stated(_time("Origin ?Time", header), north, east, depth, size)
+    origin = Origin.stated(_time("Origin ?Time", header), north, east, depth, size or None)  # 0 stands for none
     for (axis, sign), samples in zip(axes, columns, strict=True):
-        pointing = Orientation.from_words(axis)
+        orientation = Orientation.from_words(axis)
         yield Waveform(
-            *naming.channel_names("TW", fields.text_after("StationCode", header), pointing),
+            *naming.channel_names("TW", fields.text_after("StationCode", header), orientation),
             start and start + timedelta(seconds=time[0]),
             rate,
             samples if sign == "+" else -samples,
             unit,
-            orientation=pointing,
+            orientation=orientation,
             flags=flags,
             station=station,
             origin=origin,

@@ -19,7 +19,7 @@ _ENTRY = re.compile(r"^([A-Z][\w/^]*): *(.*)", re.MULTILINE)
 
 
 def detect(head: str) -> bool:
-    """Also one whose first line is damaged, which would otherwise pass for a table."""
+    """Return whether it is ESM's ASCII, even with a damaged first line, lest it pass for a table."""
     return _starts_well(head) or re.search(r"(?m)^DATE_TIME_FIRST_SAMPLE_YYYYMMDD_HHMMSS:", head[:4000]) is not None
 
 
@@ -28,8 +28,8 @@ def _starts_well(head: str) -> bool:
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
-    if not _starts_well(decode(upload.content[:32_768])):
-        raise InputError("unreadable_file", "Its header is damaged, or is no accelerogram's. Download it again.")
+    """Return the one channel, in the unit that the header states."""
+    fields.check_start(upload, _starts_well)
     text = decode(upload.content)
     entries = list(_ENTRY.finditer(text[:20_000]))
     header = {entry[1]: entry[2].strip() for entry in entries}
@@ -51,7 +51,7 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
         samples,
         fields.stated_unit(header["UNITS"]),
         orientation=Orientation.from_words({"2": "H1", "3": "H2"}.get(header["STREAM"][-1:], header["STREAM"])),
-        flags=flags + (PROCESSED,) * bool(processed),
+        flags=flags + ((PROCESSED,) if processed else ()),
         station=Station.stated(*(_number(header, f"STATION_{key}") for key in _SITE)),
         origin=_origin(header),
     )
@@ -67,7 +67,7 @@ def _origin(header: dict[str, str]) -> Origin | None:
         _number(header, "EVENT_LATITUDE_DEGREE"),
         _number(header, "EVENT_LONGITUDE_DEGREE"),
         _number(header, "EVENT_DEPTH_KM"),
-        _number(header, "MAGNITUDE_W") or _number(header, "MAGNITUDE_L"),
+        _number(header, "MAGNITUDE_W") or _number(header, "MAGNITUDE_L") or None,  # 0 stands for none
         header["EVENT_NAME"],
         header.get("EVENT_ID"),
     )

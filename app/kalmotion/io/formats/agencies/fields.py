@@ -1,7 +1,7 @@
 """Reading Fortran columns and labelled header fields."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -18,8 +18,14 @@ NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d\d?)?"
 SLOWEST_PENDULUM = 5.0  # Hz: a sensor below it is a seismometer
 
 
+def check_start(upload: Upload, starts_well: Callable[[str], bool]) -> None:
+    """Refuse a file that was recognised although its first line is damaged."""
+    if not starts_well(decode(upload.content[:32_768])):
+        raise InputError("unreadable_file", "Its header is damaged, or is no accelerogram's. Download it again.")
+
+
 def blocks(upload: Upload, first_line: str) -> Iterator[str]:
-    """The file's text, cut before each line that starts a channel."""
+    """Return the file's text, cut before each line that starts a channel."""
     text = decode(upload.content)
     starts = [found.start() for found in re.finditer(rf"(?im)^[ \t]*(?:{first_line})", text)]
     for start, stop in pairwise([*starts, len(text)]):
@@ -27,23 +33,26 @@ def blocks(upload: Upload, first_line: str) -> Iterator[str]:
 
 
 def field(pattern: str, text: str, what: str) -> re.Match[str]:
+    """Return the match of `pattern`, or refuse the file because it does not give `what`."""
     if found := re.search(pattern, text, re.IGNORECASE | re.MULTILINE):
         return found
     raise InputError("unreadable_file", f"Its header does not give {what}. Download the file again.")
 
 
 def text_after(label: str, header: str) -> str:
-    """What follows the colon or equals sign on the line that starts with the pattern `label`; empty if none does."""
+    """Return what follows the colon or equals sign on the line that starts with the pattern `label`, or ""."""
     found = re.search(rf"(?im)^[ \t#]*(?:{label})[^:=\n]*[:=](.*)", header)
     return found[found.lastindex or 0].strip() if found else ""
 
 
 def number_after(label: str, header: str) -> float | None:
+    """Return the number on the line that starts with the pattern `label`, or None."""
     found = re.match(NUMBER, text_after(label, header))
     return float(found[0]) if found else None
 
 
 def needed_number(label: str, header: str, what: str) -> float:
+    """Return the positive number after `label`, or refuse the file because it does not give `what`."""
     value = number_after(label, header)
     if value is None or not 0 < value < np.inf:
         raise InputError("unreadable_file", f"Its header does not give {what}. Download the file again.")
@@ -51,11 +60,12 @@ def needed_number(label: str, header: str, what: str) -> float:
 
 
 def lines_after(found: re.Match[str]) -> list[str]:
+    """Return the lines below a match, without the blank ones."""
     return [line for line in found.string[found.end() :].split("\n")[1:] if line.strip()]
 
 
 def numbers(lines: Sequence[str], count: int, per_line: int, width: int) -> Floats:
-    """Up to `count` numbers in Fortran columns, which may touch."""
+    """Return up to `count` numbers from Fortran columns, which may touch."""
     lines = lines[: -(-count // per_line)]
     words = " ".join(lines).split()
     if len(words) >= count and max(map(len, words), default=0) <= width:
@@ -67,6 +77,7 @@ def numbers(lines: Sequence[str], count: int, per_line: int, width: int) -> Floa
 def samples_in(
     upload: Upload, context: ReadContext, lines: Sequence[str], count: int, columns: tuple[int, int]
 ) -> tuple[Floats, tuple[Flag, ...]]:
+    """Return up to `count` samples from Fortran columns, and a flag if the file ends before them."""
     context.take(count, upload.name)
     if len(lines) * columns[0] < count:
         lines = lines[:-1]  # it may end in the middle of a number
@@ -76,7 +87,7 @@ def samples_in(
 def columns_in(
     upload: Upload, context: ReadContext, lines: Sequence[str], rows: int, columns: tuple[int, int]
 ) -> tuple[Floats, tuple[Flag, ...]]:
-    """A channel in each column, as (columns, rows). `rows` is the number that the header states."""
+    """Return the samples as (channels, rows), and a flag if there are fewer than the stated `rows`."""
     flags: tuple[Flag, ...] = ()
     if len(lines) < rows:
         lines = lines[:-1]
@@ -93,12 +104,13 @@ def columns_in(
 
 
 def fortran_columns(line: str) -> tuple[int, int]:
-    """How many numbers stand in a line, and how wide each is, from a format such as (8f9.6)."""
+    """Return how many numbers stand in a line, and how wide each is, from a format such as (8f9.6)."""
     found = field(r"\(\s*(?:\d+P,?)?(\d*)\(?[IFEG]S?(\d+)", line, "the format of its numbers")
     return int(found[1] or 1), int(found[2])
 
 
 def stated_unit(text: str) -> Unit:
+    """Return the unit that `text` names, or refuse the file."""
     if unit := parse_unit(text):
         return unit
     raise InputError("unknown_units", f"Its unit {shorten(text)!r} is not known. Export it in g or cm/s2.")
@@ -107,7 +119,7 @@ def stated_unit(text: str) -> Unit:
 def header_instrument(
     frequency: float | None, damping: float | None, counts_per_si: float | None = None
 ) -> Instrument | None:
-    """The sensor that a header describes; None if it says nothing of one."""
+    """Return the sensor that a header describes, with its frequency in Hz; None if it says nothing of one."""
     stages: list[Stage] = [] if counts_per_si is None else [Gain(gain=float(counts_per_si))]
     if frequency and damping and frequency > 0 and 0 < damping < 10:
         if frequency < SLOWEST_PENDULUM:

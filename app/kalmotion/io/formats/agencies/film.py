@@ -31,7 +31,7 @@ class FilmSeries(NamedTuple):
 
 
 def from_pairs(pairs: Floats, header: str, upload: Upload, context: ReadContext) -> FilmSeries:
-    """Even steps keep their rate. Uneven ones are joined by straight lines, as they were traced."""
+    """Return an even series. Even steps keep their rate; uneven ones are joined by straight lines, as traced."""
     time, values = pairs[: pairs.size // 2 * 2].reshape(-1, 2).T
     rising = np.maximum.accumulate(time)
     if not np.all(rising - time <= BACKLASH) or not time[-1] > time[0]:
@@ -48,7 +48,7 @@ def from_pairs(pairs: Floats, header: str, upload: Upload, context: ReadContext)
 
 
 def from_even(samples: Floats, rate: float, header: str) -> FilmSeries:
-    """Of an uncorrected record whose `header` may name a film recorder."""
+    """Return an uncorrected series, less its grain if `header` names a film recorder."""
     if rate > 2 * STOPBAND and RECORDERS.search(header):
         return FilmSeries(_without_grain(samples, rate), rate, 0.0, (FILM,))
     return FilmSeries(samples, rate, 0.0, ())

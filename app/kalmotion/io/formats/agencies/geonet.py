@@ -4,8 +4,6 @@ import re
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
-from kalmotion.core.errors import InputError
-from kalmotion.core.text import decode
 from kalmotion.core.units import Unit
 from kalmotion.domain.place import Origin, Station
 from kalmotion.domain.record import Orientation
@@ -22,7 +20,7 @@ FREQUENCY, DAMPING, INTERVAL = 40, 41, 65
 
 
 def detect(head: str) -> bool:
-    """Also one whose first line is damaged, which would otherwise pass for a table."""
+    """Return whether it is GeoNet's, even with a damaged first line, lest it pass for a table."""
     return _starts_well(head) or re.search(r"(?m)^Site \w+.*\n(?:.*\n){8,12}Component ", head[:4000]) is not None
 
 
@@ -31,8 +29,8 @@ def _starts_well(head: str) -> bool:
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
-    if not _starts_well(decode(upload.content[:32_768])):
-        raise InputError("unreadable_file", "Its header is damaged, or is no accelerogram's. Download it again.")
+    """Return each channel, in mm/s²."""
+    fields.check_start(upload, _starts_well)
     for block in fields.blocks(upload, FIRST_LINE):
         lines = block.rstrip().split("\n")
         text, processed = "\n".join(lines[:TEXT_LINES]), block.lstrip()[0] in "Cc"
@@ -40,17 +38,17 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
         samples, flags = fields.samples_in(upload, context, lines[TEXT_LINES + 10 :], int(header[COUNT]), COLUMNS)
         scale = re.search(rf"in units of *({NUMBER}) *mm/s/s", text)
         label = fields.field(r"^Component +(\w+)", text, "the channel's direction")[1]
-        pointing = Orientation.from_words(label)
+        orientation = Orientation.from_words(label)
         site = fields.field(r"^Site +(\w+)(.*)", text, "the site")
         yield Waveform(
-            *naming.channel_names("NZ", site[1], pointing, label=label),
+            *naming.channel_names("NZ", site[1], orientation, label=label),
             _start_time(header),
             simplest_rate(header[INTERVAL], 1e-6),
             samples * (float(scale[1]) if scale else 1),
             Unit("m/s2", 1e-3),
             None if processed else fields.header_instrument(header[FREQUENCY], header[DAMPING]),
-            pointing,
-            flags + (PROCESSED,) * processed,
+            orientation,
+            flags + ((PROCESSED,) if processed else ()),
             station=Station.stated(*phrases.point(site[2])),
             origin=_origin(text, header),
         )

@@ -14,7 +14,7 @@ COLUMNS = (5, 14)
 
 
 def detect(head: str) -> bool:
-    """Also one whose first line is damaged, which would otherwise pass for a table."""
+    """Return whether it is ITACA's older text, even with a damaged first line, lest it pass for a table."""
     return _starts_well(head) or re.search(r"(?m)^Accel\w+ time series in m/s/s", head[:4000]) is not None
 
 
@@ -23,8 +23,8 @@ def _starts_well(head: str) -> bool:
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
-    if not _starts_well(decode(upload.content[:32_768])):
-        raise InputError("unreadable_file", "Its header is damaged, or is no accelerogram's. Download it again.")
+    """Return the one channel, in the unit that the header states."""
+    fields.check_start(upload, _starts_well)
     text = decode(upload.content)
     line = fields.field(r"^ *(\w+) time series in +(\S+)", text, "the unit")
     if not line[1].lower().startswith("accel"):
@@ -33,16 +33,16 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
     count = int(fields.needed_number("Number of Data", header, "the number of samples"))
     samples, flags = fields.samples_in(upload, context, fields.lines_after(line), count, COLUMNS)
     label = fields.text_after("Orientation", header)
-    pointing = Orientation.from_words(label)
+    orientation = Orientation.from_words(label)
     code = fields.field(r"^ *Station Code[^:]*: *(\w+)", header, "the station")[1]
     filtered = re.search(r"[1-9]", fields.text_after("Filter Cut-off", header)) is not None
     yield Waveform(
-        *naming.channel_names("IT", code, pointing, label=label),
+        *naming.channel_names("IT", code, orientation, label=label),
         None,
         simplest_rate(fields.needed_number("Time Increment", header, "the sampling interval"), 1e-4),
         samples,
         fields.stated_unit(line[2]),
-        orientation=pointing,
-        flags=flags + (PROCESSED,) * filtered,
+        orientation=orientation,
+        flags=flags + ((PROCESSED,) if filtered else ()),
         occasion=fields.text_after("Event Date", header),
     )

@@ -14,12 +14,14 @@ JAPAN = 9  # hours ahead of UTC
 
 
 def detect(head: str) -> bool:
+    """Return whether it is JMA's CSV."""
     header = head[:2000]
     opens = header.lstrip(' \t\n"').startswith("SITE CODE")
     return "INITIAL TIME" in header and (opens or "SAMPLING RATE" in header)
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Item]:
+    """Return the table's channels, with the header's place and start time."""
     header = decode(upload.content[:4000]).replace('"', "")
     start = phrases.moment(" ".join(fields.text_after("INITIAL TIME", header).split()), zone_hours=JAPAN)
     station = Station.stated(fields.number_after(r"LAT\b", header), fields.number_after(r"LON\b", header))

@@ -8,7 +8,6 @@ from datetime import UTC
 import numpy as np
 import obspy
 
-from kalmotion.core.errors import InputError
 from kalmotion.core.text import decode
 from kalmotion.domain.place import Origin, Station
 from kalmotion.domain.record import Orientation
@@ -17,7 +16,7 @@ from kalmotion.io.formats.agencies import fields, naming
 
 
 def detect(head: str) -> bool:
-    """Also one whose first line is damaged, which would otherwise pass for a table."""
+    """Return whether it is K-NET's ASCII, even with a damaged first line, lest it pass for a table."""
     return _starts_well(head) or re.search(r"(?m)^Scale Factor +\d+\(gal\)/", head[:4000]) is not None
 
 
@@ -26,23 +25,23 @@ def _starts_well(head: str) -> bool:
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
-    if not _starts_well(decode(upload.content[:32_768])):
-        raise InputError("unreadable_file", "Its header is damaged, or is no accelerogram's. Download it again.")
+    """Return the one channel in counts, with its gain."""
+    fields.check_start(upload, _starts_well)
     text = re.sub(r"(?m)^Memo\..*", "Memo.", decode(upload.content).strip())
     context.take(len(text) // 9, upload.name)
     (trace,) = obspy.read(io.BytesIO(text.encode()), format="KNET", check_compression=False)
     stats = trace.stats
     stated = round(stats.knet.duration * stats.sampling_rate)
     samples, flags = counted(upload, np.array(trace.data, float), stated)
-    pointing = Orientation.from_words(stats.channel[:2])
+    orientation = Orientation.from_words(stats.channel[:2])
     yield Waveform(
-        *naming.channel_names(stats.network, stats.station, pointing, stats.channel[2:]),
+        *naming.channel_names(stats.network, stats.station, orientation, stats.channel[2:]),
         stats.starttime.datetime.replace(tzinfo=UTC),
         float(stats.sampling_rate),
         samples,
         COUNTS,
         fields.header_instrument(None, None, 1 / stats.calib),
-        pointing,
+        orientation,
         flags,
         station=station_in(stats.knet),
         origin=origin_in(stats.knet),
@@ -50,10 +49,12 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
 
 
 def station_in(header: obspy.core.AttribDict) -> Station | None:
+    """Return the station's place from ObsPy's `stats.knet`, or None."""
     return Station.stated(header.get("stla"), header.get("stlo"), header.get("stel"))
 
 
 def origin_in(header: obspy.core.AttribDict) -> Origin | None:
-    """Its time is cut to the minute."""
+    """Return the earthquake from ObsPy's `stats.knet`, or None. Its time is cut to the minute."""
     time = header.evot.datetime.replace(tzinfo=UTC) if "evot" in header else None
-    return Origin.stated(time, *(header.get(key) for key in ("evla", "evlo", "evdp", "mag")))
+    magnitude = header.get("mag") or None  # 0 stands for none
+    return Origin.stated(time, header.get("evla"), header.get("evlo"), header.get("evdp"), magnitude)

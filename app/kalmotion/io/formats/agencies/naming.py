@@ -27,32 +27,32 @@ class Position(NamedTuple):
 
 
 def channel_names(
-    network: str, station: str, pointing: Orientation, location: str = "", label: str = ""
+    network: str, station: str, orientation: Orientation, location: str = "", label: str = ""
 ) -> tuple[str, str]:
-    """The channel's id and its sensor's. `label`, such as H2 or L, tells apart horizontals without an azimuth."""
-    letter = "Z" if pointing.vertical else {NORTH: "N", EAST: "E"}.get(pointing, "X")
-    if letter == "X" and pointing.azimuth is not None:
-        letter = "1" if pointing.azimuth % 180 < 90 else "2"
-    elif letter == "X" and pointing.horizontal and label:
+    """Return the channel's id and its sensor's. `label`, such as H2 or L, tells apart horizontals of no azimuth."""
+    letter = "Z" if orientation.vertical else {NORTH: "N", EAST: "E"}.get(orientation, "X")
+    if letter == "X" and orientation.azimuth is not None:
+        letter = "1" if orientation.azimuth % 180 < 90 else "2"
+    elif letter == "X" and orientation.horizontal and label:
         letter = "2" if _SECOND_HORIZONTAL.fullmatch(label.strip()) else "1"
     return seed_names(network, station, location, f"HN{letter}")
 
 
-def array_names(network: str, station: str, pointing: Orientation, label: str, position: Position | None) -> Names:
-    """In a structure the station's own channel number is the location code, and a sensor is known by its place."""
-    if position is None or (max(position.at_station, position.station_channels) <= 3 and pointing.dip is not None):
-        return Names(*channel_names(network, station, pointing, label=label), _spellings(position))
-    name, sensor = channel_names(network, station, pointing, f"{position.at_station:02d}")
+def array_names(network: str, station: str, orientation: Orientation, label: str, position: Position | None) -> Names:
+    """Return a channel's names. In a structure its number is the location code, and its place names the sensor."""
+    if position is None or (max(position.at_station, position.station_channels) <= 3 and orientation.dip is not None):
+        return Names(*channel_names(network, station, orientation, label=label), _spellings(position))
+    name, sensor = channel_names(network, station, orientation, f"{position.at_station:02d}")
     if position.place:
         sensor = f"{network}.{station} {position.place}"
-    elif position.recorder_channels == 3 and pointing.dip is not None:
+    elif position.recorder_channels == 3 and orientation.dip is not None:
         sensor = f"{network}.{station} recorder {position.recorder}".strip()
-    by_recorder = channel_names(network, station, pointing, f"{position.in_recorder:02d}")[0]  # as 0.2.0 named it
+    by_recorder = channel_names(network, station, orientation, f"{position.in_recorder:02d}")[0]  # as 0.2.0 named it
     return Names(name, sensor, (*_spellings(position), by_recorder))
 
 
 def position_in(header: str) -> Position | None:
-    """From the lines of a COSMOS or CSMIP header."""
+    """Return the channel's position in its station from a COSMOS or CSMIP header, or None."""
     if not (number := re.search(r"(?im)^(?:Sta )?Chan +(\d+):", header)):
         return None
     own = re.search(r"(?i)\(Sta Chn: *(\d+)", header) or number

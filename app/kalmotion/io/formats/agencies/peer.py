@@ -22,10 +22,12 @@ _HEADER = re.compile(
 
 
 def detect(head: str) -> bool:
+    """Return whether it is PEER's AT2."""
     return _HEADER.search(head[:2000]) is not None
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
+    """Return the one channel, in the unit that the header states."""
     text = decode(upload.content)
     header = next(_HEADER.finditer(text[:2000]))
     count, body = int(header["count"]), text[header.end() :]

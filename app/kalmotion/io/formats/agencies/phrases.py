@@ -14,7 +14,7 @@ LAST_TWO_DIGIT_YEAR = 2032  # the first accelerogram is of 1933
 
 
 def moment(text: str, order: Literal["ymd", "mdy", "dmy"] = "ymd", zone_hours: float = 0) -> datetime | None:
-    """The first date and time in `text`, as UTC. A year of four digits that stands first overrides `order`."""
+    """Return the first date and time in `text`, as UTC. A leading year of four digits overrides `order`."""
     if not (found := re.search(rf"{_DATE}[-,T ]+{_CLOCK}", text)):
         return None
     parts = dict(zip("ymd" if len(found[1]) == 4 else order, map(int, found.groups()[:3]), strict=True))
@@ -28,7 +28,7 @@ def moment(text: str, order: Literal["ymd", "mdy", "dmy"] = "ymd", zone_hours: f
 
 
 def point(text: str) -> Point:
-    """The first latitude and longitude, such as 34.326N, 118.444W or 42 37 10S 173 03 13E."""
+    """Return the first latitude and longitude (degrees), such as 34.326N, 118.444W or 42 37 10S 173 03 13E."""
     if found := re.search(rf"(?i){_DEGREES}([NS])[-,:\s]*{_DEGREES}([EWO])", text):
         latitude, north, longitude, east = float(found[1]), found[2], float(found[3]), found[4]
     elif found := re.search(rf"(?i){_SEXAGESIMAL}([NS])[, ]+{_SEXAGESIMAL}([EWN])", text):
@@ -40,14 +40,14 @@ def point(text: str) -> Point:
 
 
 def magnitude(text: str) -> float | None:
-    """The moment magnitude if there is one, or else the first of the others."""
+    """Return the moment magnitude if there is one, or else the first of the others."""
     for scale in ("MW", "M[LS]", "M[A-Z]?", "MAGNITUDE"):
         if found := re.search(rf"(?i)\b{scale} *=? *(\d\.\d+)", text):
-            return float(found[1])
+            return float(found[1]) or None  # headers write 0.0 for none
     return None
 
 
 def number_in(pattern: str, text: str) -> float | None:
-    """The number that follows `pattern`."""
+    """Return the number that follows `pattern`, or None."""
     found = re.search(rf"(?i){pattern} *(-?\d*\.?\d+)", text)
     return float(found[1]) if found else None

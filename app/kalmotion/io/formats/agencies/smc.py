@@ -25,11 +25,13 @@ Header = dict[int, float]
 
 
 def detect(head: str) -> bool:
+    """Return whether it is SMC."""
     kinds = r"(UN)?CORRECTED ACCELEROGRAM|VELOCITY|DISPLACEMENT|RESPONSE SPECTRA|FOURIER AMPLITUDE|UNKNOWN"
     return re.match(rf"(?i)\d +({kinds})", head.lstrip()) is not None and str(UNKNOWN_INTEGER) in head[:3000]
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
+    """Return the one channel, in cm/s²."""
     lines = decode(upload.content).lstrip().split("\n")
     if (kind := lines[0][0]) not in "12":
         raise InputError("not_accelerometer", f"It holds {lines[0][1:40].strip().lower()}. Send the accelerogram.")
@@ -47,11 +49,11 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
     else:
         series = film.from_even(values, reals[RATE], "" if processed else text)
     label = fields.field(r"component *= *(\S*)", text, "the channel's direction")[1]
-    pointing = _orientation(integers, label)
-    names = _names(text, comments, integers, pointing, label)
+    orientation = _orientation(integers, label)
+    names = _names(text, comments, integers, orientation, label)
     minute = _event_minute(text)
     site, epicentre = _places(reals)
-    magnitude = next((reals[at] for at in MAGNITUDES if reals.get(at)), None)
+    magnitude = next((reals[at] for at in MAGNITUDES if reals.get(at)), None)  # 0 stands for none
     event_id = fields.text_after(r"\|EventID", comments)
     yield Waveform(
         names.id,
@@ -61,8 +63,8 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
         series.samples,
         GAL,
         None if processed else fields.header_instrument(reals.get(FREQUENCY), reals.get(DAMPING)),
-        pointing,
-        flags + series.flags + (PROCESSED,) * processed,
+        orientation,
+        flags + series.flags + ((PROCESSED,) if processed else ()),
         station=Station.stated(*site, reals.get(ELEVATION)),
         origin=Origin.stated(minute, *epicentre, reals.get(DEPTH), magnitude, lines[3][25:], event_id),
         aliases=names.aliases,
@@ -82,7 +84,7 @@ def _orientation(integers: Header, label: str) -> Orientation:
     return Orientation.from_words(label)
 
 
-def _names(text: str, comments: str, integers: Header, pointing: Orientation, label: str) -> naming.Names:
+def _names(text: str, comments: str, integers: Header, orientation: Orientation, label: str) -> naming.Names:
     number = int(integers.get(CHANNEL, 0))
     place = re.search(r"(?i)station *= *(.*?) *component", text)
     floor = f", floor {integers[FLOOR]:.0f}" if FLOOR in integers else ""
@@ -95,7 +97,7 @@ def _names(text: str, comments: str, integers: Header, pointing: Orientation, la
         place=(place[1] if place else "") + floor,
     )
     code = f"{integers[STATION]:.0f}" if STATION in integers else re.sub(r"\W", "", text.split("\n")[2])[:4]
-    names = naming.array_names("NP", code, pointing, label, position if number else None)
+    names = naming.array_names("NP", code, orientation, label, position if number else None)
     if scnl := re.search(r"<SCNL>(\w+)\.(\w+)\.(\w*)\.([\w-]*)", comments):
         return naming.Names(*seed_names(scnl[3], scnl[1], scnl[4], scnl[2]), names.aliases)
     return names

@@ -13,10 +13,12 @@ from kalmotion.io.formats.agencies.fields import number_after, text_after
 
 
 def detect(head: str) -> bool:
+    """Return whether it is ASA."""
     return re.search(r"ARCHIVO EST.NDAR DE ACELERACI.N", head[:3000]) is not None
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
+    """Return a channel for each column, in the unit that the header states."""
     text = decode(upload.content)
     rulers = fields.field(r"^ *DATOS DE ACELERACI.N:\s+-{5}.*\n(?:.*\n){1,6}? *-{5}.*", text, "where its samples begin")
     header = text[: rulers.start()]
@@ -37,16 +39,16 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
     station = Station.stated(*_point("COORDENADAS DE LA ESTACI.N", header), number_after("ALTITUD", header))
     start = _start_time(day, text_after("HORA DE LA PRIMERA MUESTRA", header), began)
     for at, (label, samples) in enumerate(zip(labels, columns, strict=True)):
-        pointing = Orientation.from_words("down" if label == "-V" else label.partition(";")[0])
+        orientation = Orientation.from_words("down" if label == "-V" else label.partition(";")[0])
         location = str(at // 3 + 1) if len(labels) > 3 else ""
         yield Waveform(
-            *naming.channel_names("MG", text_after("CLAVE DE LA ESTACI.N", header), pointing, location, label),
+            *naming.channel_names("MG", text_after("CLAVE DE LA ESTACI.N", header), orientation, location, label),
             start,
             float(rates[at]),
             samples,
             unit,
             fields.header_instrument(_number(frequencies, at), _number(dampings, at)),
-            pointing,
+            orientation,
             flags,
             station=station,
             origin=origin,

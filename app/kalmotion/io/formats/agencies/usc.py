@@ -15,10 +15,12 @@ MAGNITUDE, DEPTH = 11, 13  # places among the 50 reals, from 0
 
 
 def detect(head: str) -> bool:
+    """Return whether it is USC's."""
     return re.match(rf"(?i)(?:{CORRECTED}.*\s+)?{UNCORRECTED}", head.lstrip()) is not None
 
 
 def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
+    """Return the corrected channels, or else the uncorrected, in the unit that the header states."""
     corrected = list(fields.blocks(upload, CORRECTED))
     for block in corrected or fields.blocks(upload, UNCORRECTED):
         header = "\n".join(
@@ -31,17 +33,17 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
             lines = [_aligned(line) for line in below[1 + caltech.NUMERIC_HEADER_LINES :]]
             series, unit = caltech.paired_samples(lines, header, upload, context), caltech.stated_unit(header)
         label = fields.field(r"^ *COMP +(\w+)", header, "the channel's direction")[1]
-        pointing = Orientation.from_words(label)
+        orientation = Orientation.from_words(label)
         site = fields.field(r"^ *STATION\D*(\d+)(.*)", header, "the station")
         yield Waveform(
-            *naming.channel_names("", f"USC{site[1]}", pointing, label=label),
+            *naming.channel_names("", f"USC{site[1]}", orientation, label=label),
             None,
             series.rate,
             series.samples,
             unit,
             None if corrected else caltech.pendulum(header),
-            pointing,
-            series.flags + (PROCESSED,) * bool(corrected),
+            orientation,
+            series.flags + ((PROCESSED,) if corrected else ()),
             station=Station.stated(*phrases.point(site[2])),
             origin=_origin(header, block),
         )
@@ -62,4 +64,5 @@ def _origin(header: str, block: str) -> Origin | None:
     table = re.search(r"(?m)^(?: +-?\d*\.\d{3}){8}\s*\n(?: +-?\d*\.\d{3}){8}", block[:6000])
     reals = [float(word) for word in table[0].split()] if table else [0.0] * 16
     name = re.search(r"(?im)^ *(\S.*?EARTHQUAKE)", header)
-    return Origin.stated(time, *phrases.point(epicentre[0]), reals[DEPTH] or None, reals[MAGNITUDE], name and name[1])
+    depth, magnitude = reals[DEPTH] or None, reals[MAGNITUDE] or None  # 0 stands for none
+    return Origin.stated(time, *phrases.point(epicentre[0]), depth, magnitude, name and name[1])

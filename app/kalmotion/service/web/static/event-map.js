@@ -37,9 +37,9 @@ export function eventMap({ map, records, event, rupture }, zoom, show, open, cur
   const kept = placed.filter((row) => row.pga !== null);
   const colours = kept.map((row) => CLASSES.findLast(([least]) => row.pga >= least * G)[1]);
   const traces = (size) => [
-    ...map.coast.map((points) => outline("coast", points, { color: "#5f8aa8", width: 1.2 })),
+    outline("coast", map.coast.flatMap((points) => [...points, [NaN, NaN]]), { color: "#5f8aa8", width: 1.2 }),
     ...(rupture ?? []).map((points) => outline("rupture", [...points, points[0]], { color: "#7b3294", width: 2 }, { fill: "toself", fillcolor: "#7b32941f" })),
-    outline("scale", [[across(0.09), foot], [across(0.09 + bar / mapWidth), foot]], { color: INK }, { mode: "lines+markers", marker: { symbol: "line-ns-open" } }),
+    outline("scale", [[across(0.12), foot], [across(0.12 + bar / mapWidth), foot]], { color: INK }, { mode: "lines+markers", marker: { symbol: "line-ns-open" } }),
     stations("rejected", placed.filter((row) => row.pga === null), { symbol: "x-thin-open", size: 0.8 * size, color: INK, line: { width: 2.5 } }),
     stations("station", kept, { size, color: colours, line: { color: INK, width: 0.8 } }),
     marks("outlier", places(placed.filter((row) => row.outliers.length)), { symbol: "circle-open", size: 1.7 * size, color: "#b34700", line: { width: 2 } }),
@@ -47,9 +47,11 @@ export function eventMap({ map, records, event, rupture }, zoom, show, open, cur
     marks("epicentre", event ? [event] : [], { symbol: "star", size: 1.4 * size, color: INK, line: { color: "#fff", width: 1 } }),
   ];
 
-  const arrow = (name, x, y, offset) => {
+  const arrow = (width, name, x, y, offset) => {
     const [dx, dy] = [offset.east * (east - west), offset.north * SHAPE * (north - south)].map((each) => (LONGEST_ARROW * each) / longest);
-    return { name, text: "", ax: x, ay: y, x: x + dx, y: y + dy, axref: "x", ayref: "y", arrowhead: 2, arrowwidth: 2, arrowsize: 0.8, arrowcolor: ACCENT };
+    const pixels = (width * LONGEST_ARROW * Math.hypot(offset.east, offset.north)) / longest;
+    const look = { arrowhead: 2, arrowwidth: Math.min(2, width / 300), arrowsize: Math.min(Math.max(pixels / 20, 0.3), 0.9), arrowcolor: ACCENT };
+    return { name, text: "", ax: x, ay: y, x: x + dx, y: y + dy, axref: "x", ayref: "y", ...look };
   };
   const words = (name, share, text) => ({ name, text, x: across(share), y: foot, xanchor: "left", yanchor: "bottom", xshift: 3, yshift: 2, showarrow: false });
   const degrees = (from, to, sides, wrap = (value) => value) => {
@@ -61,6 +63,7 @@ export function eventMap({ map, records, event, rupture }, zoom, show, open, cur
   const layout = (width) => ({
     height: width / SHAPE,
     margin: { l: 1, r: 1, t: 1, b: 1 },
+    font: { family: "system-ui, sans-serif", size: Math.min(12, width / 40), color: INK },
     plot_bgcolor: "#fbfcfd",
     dragmode: false,
     hovermode: "closest",
@@ -68,9 +71,9 @@ export function eventMap({ map, records, event, rupture }, zoom, show, open, cur
     xaxis: degrees(west, east, "EW", (longitude) => longitude - 360 * Math.round(longitude / 360)),
     yaxis: degrees(south, north, "NS"),
     annotations: [
-      words("scale", 0.09, `${number(bar / 1000, 1)} km`),
-      ...moved.map(({ station, offset }) => arrow("offset", near(station.longitude), station.latitude, offset)),
-      ...(moved.length ? [arrow("key", across(0.84), foot, { east: roundBelow(longest), north: 0 }), words("key", 0.84, show(roundBelow(longest), "m", 1))] : []),
+      words("scale", 0.12, `${number(bar / 1000, 1)} km`),
+      ...moved.map(({ station, offset }) => arrow(width, "offset", near(station.longitude), station.latitude, offset)),
+      ...(moved.length ? [arrow(width, "key", across(0.84), foot, { east: roundBelow(longest), north: 0 }), words("key", 0.84, show(roundBelow(longest), "m", 1))] : []),
     ],
   });
   const content = (width) => [traces(width / 52), layout(width)];

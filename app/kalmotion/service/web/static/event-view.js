@@ -86,7 +86,7 @@ export class EventView {
       ],
     );
     this.#table.show(overview, system);
-    this.#mark();
+    this.#table.mark(this.#at);
   }
 
   #mark() {
