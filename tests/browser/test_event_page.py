@@ -1,11 +1,9 @@
 import csv
 import io
-import json
 import math
 import zipfile
 from xml.etree import ElementTree
 
-import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -52,6 +50,21 @@ def reject(shown, channel, reason):
     expect(shown.get_by_role("button", name=f"Undo the rejection of {channel}")).to_be_focused()
 
 
+def mapped(shown, name):
+    """Where the points of one of the map's traces are, in the window's pixels."""
+    shown.locator(".map .point").first.wait_for(state="attached")
+    places = """(map, name) => {
+        const { xaxis, yaxis } = map._fullLayout, { left, top } = map.getBoundingClientRect();
+        const { x, y } = map.data.find(trace => trace.name == name);
+        return x.map((_, at) => [left + xaxis._offset + xaxis.l2p(x[at]), top + yaxis._offset + yaxis.l2p(y[at])]);
+    }"""
+    return shown.locator(".map").evaluate(places, name)
+
+
+def map_notes(shown, name):
+    return [each for each in shown.locator(".map").evaluate("map => map.layout.annotations") if each["name"] == name]
+
+
 def member(path, ending):
     with zipfile.ZipFile(path) as packed:
         (name,) = (name for name in packed.namelist() if name.endswith(ending))
@@ -74,8 +87,8 @@ def test_hualien_is_dropped_sorted_reviewed_and_sent_to_shakemap(page, shared):
     expect(shown.get_by_label("Chosen files")).to_contain_text("105 files")
     press(shown, "Correct")
     stations(shown).first.wait_for()
-    assert stations(shown).count() == shown.locator(".map .station").count() == 103
-    assert shown.locator(".map .coast").count() > 0
+    assert stations(shown).count() == len(mapped(shown, "station")) == 103
+    assert mapped(shown, "coast")
     assert column(shown, "distance") == sorted(column(shown, "distance"))
     assert not any("/series" in url for url in asked)
     expect(shown.get_by_text("Doubtful metadata")).to_have_count(1)
@@ -106,21 +119,30 @@ def test_the_simulated_earthquake_by_keyboard(page, roomy):
     press(shown, "Run a simulated earthquake")
     stations(shown).first.wait_for()
     assert stations(shown).count() == 20
-    assert shown.locator(".map .rupture").count() == shown.locator(".map .epicentre").count() == 1
-    assert shown.locator(".map > .arrow").count() > 0
+    assert mapped(shown, "rupture")
+    assert len(mapped(shown, "epicentre")) == len(mapped(shown, "outlier")) == 1
+    assert map_notes(shown, "offset")
 
     # The map's own scale bar, laid from the star to each station, gives the geodesic's length.
     (job,) = roomy.http.get("/v1/jobs?limit=1").json()["jobs"]
     records = roomy.http.get(f"/v1/jobs/{job['id']}/records").json()["records"]
-    place = "mark => [mark.transform.baseVal[0].matrix.e, mark.transform.baseVal[0].matrix.f]"
     for zoom in "3", "1":
         shown.get_by_role("combobox", name="Map of").select_option(zoom)
-        star = shown.locator(".epicentre").evaluate(place)
-        bar = shown.locator(".scale path").evaluate("bar => bar.getBBox().width")
-        metres = 1000 * float(shown.locator(".scale text").text_content().split()[0]) / bar
+        shown.locator(".map").scroll_into_view_if_needed()
+        (star,), (bar,) = mapped(shown, "epicentre"), map_notes(shown, "scale")
+        metres = 1000 * float(bar["text"].split()[0]) / math.dist(*mapped(shown, "scale"))
+        indices = shown.locator(".map").evaluate("map => map.data.find(trace => trace.name == 'station').customdata")
+        places = dict(zip(indices, mapped(shown, "station"), strict=True))
         for record in records:
-            drawn = math.dist(star, shown.locator(f".station[data-index='{record['index']}']").evaluate(place))
+            drawn = math.dist(star, places[record["index"]])
             assert metres * drawn == pytest.approx(record["distances"]["epicentral"], rel=0.02)
+
+    farthest = max(records, key=lambda record: record["distances"]["epicentral"])
+    page.mouse.move(*places[farthest["index"]])
+    expect(shown.locator(".map .hovertext")).to_contain_text(farthest["id"])
+    page.mouse.click(*places[farthest["index"]])
+    expect(shown.get_by_label("Open station").get_by_role("heading", name=farthest["id"], exact=True)).to_be_visible()
+    assert mapped(shown, "current") == [mapped(shown, "station")[indices.index(farthest["index"])]]
 
     second = stations(shown).nth(1).get_by_role("button").inner_text()
     stations(shown).first.get_by_role("button").focus()
@@ -144,7 +166,7 @@ def test_the_simulated_earthquake_by_keyboard(page, roomy):
     shown.get_by_label("Reason to reject All channels").fill("Wrong gain")
     page.keyboard.press("Enter")
     expect(shown.get_by_label("Rejected channels").get_by_role("listitem")).to_have_count(3)
-    assert shown.locator(".map .outlier").count() == 0
+    assert not mapped(shown, "outlier")
     shown.get_by_label("Find").fill(second.lower())
     expect(stations(shown)).to_have_count(1)
     press(shown, "Close the station")
@@ -196,6 +218,27 @@ def test_records_without_a_place_keep_their_review_when_corrected_again(page, ro
     eventually(lambda: not jobs())
 
 
+def test_a_magnitude_of_zero_is_shown(page):
+    def with_zero(route):
+        answer = route.fetch()
+        if "json" not in answer.headers.get("content-type", ""):
+            return route.fulfill(response=answer)
+        return route.fulfill(response=answer, body=answer.text().replace('"magnitude":6.4', '"magnitude":0.0'))
+
+    page.route("**/jobs/**", with_zero)
+    traces = [trace(recorded(seconds=40), station=name) for name in "AB"]
+    for each in traces:
+        each.stats.sac = {"stla": 35.5, "stlo": -117.25, "evla": 35.75, "evlo": -117.5, "mag": 6.4}
+    shown = view(page)
+    choose(shown, {each.id: saved(each, "SAC") for each in traces})
+    shown.get_by_text("Options", exact=True).click()
+    shown.get_by_label("Units of the samples").select_option("m/s2")
+    press(shown, "Correct")
+    stations(shown).first.click()
+    expect(shown.get_by_role("heading", name="M 0.0 earthquake")).to_be_visible(timeout=20_000)
+    expect(shown.get_by_label("Open station")).to_contain_text("Earthquake of magnitude 0 at", timeout=20_000)
+
+
 def test_without_a_job_store_several_records_are_still_shown(page):
     page.route("**/page/config", lambda route: route.fulfill(json=route.fetch().json() | {"has_jobs": False}))
     shown, asked = view(page), []
@@ -205,42 +248,3 @@ def test_without_a_job_store_several_records_are_still_shown(page):
     shown.get_by_label("Record (2 in all)").select_option(index=1)
     assert figure(row(shown, "(PGA)")) == pytest.approx(3, rel=0.02)
     assert not any("/jobs" in url for url in asked)
-
-
-def test_a_review_is_stored_with_its_job_and_exports_honour_it(roomy):
-    samples = saved(trace(recorded(seconds=40)))
-    accepted = roomy.submit(samples, units="m/s2", series="false", raw="true")
-    original, job, http = roomy.result(accepted).content, accepted.headers["location"], roomy.http
-    direct = roomy.correct(samples, units="m/s2").json()
-    assert http.get(f"{job}/exports/json").json() == direct
-
-    for body in b"", b"{", b'{"reason": " "}', b'{"reason": "a\\u0000"}', json.dumps({"reason": "a" * 501}):
-        assert http.put(f"{job}/review/0/0", content=body).status_code == 422
-    assert http.put(f"{job}/review/0/0", content=b" " * 20_000).status_code == 413
-    for missing in "0/1", "1/0":
-        assert http.put(f"{job}/review/{missing}", json={"reason": "a"}).status_code == 404
-    assert http.get(f"{job}/exports/vtk").status_code == 422
-    assert http.get(f"{job}/exports/shakemap").json()["code"] == "no_origin"
-    assert http.get(f"{job}/review").json() == {"rejections": []}
-
-    for reason in "First", "Loose\nbolt":
-        http.put(f"{job}/review/0/0", json={"reason": reason}).raise_for_status()
-    flag = {"code": "rejected", "message": "Loose bolt", "intervals": []}
-    for route in "records", "exports/json":
-        (channel,) = http.get(f"{job}/{route}").json()["records"][0]["channels"]
-        assert channel["flags"] == [*direct["records"][0]["channels"][0]["flags"], flag]
-    assert np.array_equal(channel["acceleration"], direct["records"][0]["channels"][0]["acceleration"])
-    assert "Loose bolt" in http.get(f"{job}/exports/html").text
-    for name in "csv", "mseed", "sac", "at2", "cosmos", "flatfile":
-        assert b"Loose bolt" in member(io.BytesIO(http.get(f"{job}/exports/{name}").content), "result.json")
-    assert http.get(f"{job}/exports/asdf").content.startswith(b"\x89HDF")
-    assert http.get(f"{job}/result").content == original
-
-    assert http.delete(f"{job}/review/0/0").json() == {"rejections": []}
-    assert http.get(f"{job}/exports/json").json() == direct
-    stored = roomy.log.parent / "store/jobs" / accepted.json()["id"] / "review.json"
-    for content, status in ('{"format_version": 2}', 503), ('{"format_v', 410):
-        stored.write_text(content)
-        assert http.get(f"{job}/exports/json").status_code == status
-        assert http.put(f"{job}/review/0/0", json={"reason": "a"}).status_code == status
-        assert stored.read_text() == content

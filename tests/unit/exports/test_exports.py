@@ -50,7 +50,7 @@ def test_kalmotion_reads_its_own_text_files(result, tmp_path, kind, name):
     again, *_ = read_file(Upload(name, (tmp_path / name).read_bytes()), ReadContext(Settings()))
     assert (again.rate, again.flags[0].code) == (128, "already_processed")
     assert again.samples * again.unit.factor == pytest.approx(
-        result.channels["XX.STA..HNE"].acceleration, rel=1e-7, abs=2e-3 * (kind == "at2")
+        result.channels["XX.STA..HNE"].acceleration, rel=1e-7, abs=2e-3 if kind == "at2" else 0
     )
 
 

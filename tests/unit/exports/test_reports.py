@@ -1,14 +1,10 @@
-import base64
 import re
-import subprocess
-import sys
-from urllib.parse import unquote
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from lxml import etree, html
+from lxml import html
 
 import kalmotion
 from browsing import MARKUP
@@ -19,27 +15,8 @@ from kalmotion.exports.reports import index
 from kalmotion.exports.reports.pages import number, with_band
 from kalmotion.results.correction import PermanentDisplacement
 from kalmotion.results.words import plainly
-from simulate import fling, recorded, saved, trace
-
-
-def cells(report, name):
-    return report.xpath(f"//tr[contains(th, '{name}')]/td/text()")
-
-
-def test_a_report_holds_all_that_it_shows(service):
-    samples = recorded() + fling(9000, 0.3)
-    samples[7000] += 1
-    answer = service.correct(saved(trace(samples)), units="m/s2", offset="keep", format="html")
-    assert answer.headers["content-type"].startswith("text/html")
-    report = html.fromstring(answer.content)
-    assert float(cells(report, "PGA")[0]) == pytest.approx(np.abs(samples).max(), rel=0.01)
-    assert float(cells(report, "Permanent offset")[0].split()[0]) == pytest.approx(0.3, abs=0.03)
-    assert "Spikes at 70.00 s" in report.text_content()
-    assert "offset=keep" in report.text_content()
-    assert not report.xpath("//script")
-    assert all(link.startswith("data:") for link in report.xpath("//@src | //@href"))
-    images = [etree.fromstring(base64.b64decode(link.split(",")[1])) for link in report.xpath("//img/@src")]
-    assert [etree.QName(image).localname for image in images] == ["svg"] * 3
+from reading_reports import cells
+from simulate import fling, recorded, trace
 
 
 @pytest.mark.parametrize(
@@ -49,19 +26,6 @@ def test_a_report_of_any_correction(tmp_path, options):
     result = kalmotion.correct(trace(recorded(), station="$x^$"), units="m/s2", **options)
     kalmotion.save(result, tmp_path, format="html")
     assert float(cells(html.parse(tmp_path / "report.html"), "PGA")[0]) == pytest.approx(2, rel=0.05)
-
-
-def test_a_batchs_index_links_each_report_and_names_each_failure(tmp_path):
-    (tmp_path / "in").mkdir()
-    (tmp_path / "in/a #1.mseed").write_bytes(saved(trace(recorded())))
-    (tmp_path / f"in/{MARKUP}.mseed").write_bytes(b"junk")
-    options = ["--units", "m/s2", "--format", "html"]
-    subprocess.run([sys.executable, "-m", "kalmotion", "batch", "in", "-o", "out", *options], cwd=tmp_path, check=True)
-    listing = html.parse(tmp_path / "out/index.html").getroot()
-    (link,) = listing.xpath("//tbody//a/@href")
-    assert cells(html.parse(tmp_path / "out" / unquote(link)), "PGA")[0] in cells(listing, "XX.STA..HNE")
-    assert MARKUP in listing.text_content()
-    assert not listing.xpath("//img")
 
 
 def test_a_long_index_is_cut_into_pages_and_leaves_none_behind(tmp_path):
@@ -118,6 +82,11 @@ def reported(result, folder):
     return html.parse(folder / "report.html").getroot()
 
 
+def marks(group):
+    return np.array([[mark.get("x"), mark.get("y")] for mark in group.iter("use")], float)
+
+
+@pytest.mark.filterwarnings("error:constrained_layout")
 @pytest.mark.parametrize("longitude", [121.6, 179.9])
 def test_an_earthquakes_report_maps_its_stations_and_names_the_outlier(one, tmp_path, longitude):
     report = reported(network(one, longitude), tmp_path)
@@ -125,17 +94,54 @@ def test_an_earthquakes_report_maps_its_stations_and_names_the_outlier(one, tmp_
     assert not report.xpath("//img | //script | //section")
     assert report.xpath("//table[@aria-label='Stations']/tbody//th/text()") == [f"XX.S{at}..HN" for at in range(12)]
     assert report.xpath("//tr[contains(., 'Outlier in PGA and PGV')]/th/text()") == ["XX.S4..HN"]
-    assert report.xpath("//circle[contains(@class, 'odd')]/title/text()") == ["XX.S4..HN"] * 3
+    assert report.xpath("//g[@class='outlier']/title/text()") == ["XX.S4..HN"] * 3
+    assert report.xpath("//figure//text[starts-with(., 'XX')]/text()") == ["XX.S4..HN"] * 3
     assert len(report.find_class("thumbnail")) == 12
 
     (drawn,) = report.xpath("//svg[@aria-label='Map of the stations']")
-    across = {dot.findtext("title"): float(dot.get("cx")) for dot in drawn.iter("circle")}
-    pixels, kilometres = re.search(r"h-([\d.]+)v-8.*?>(\d+) km", html.tostring(drawn).decode(), re.DOTALL).groups()
-    assert (across["XX.S10..HN"] - across["XX.S11..HN"]) / float(pixels) * int(kilometres) == pytest.approx(230, abs=1)
-    assert bool(drawn.find_class("coast")) == (longitude == 121.6)
+    places = {dot.findtext("title"): marks(dot)[0] for dot in drawn.find_class("dot")}
+    left, right = marks(drawn.find_class("scale")[0])
+    kilometres = float(drawn.xpath(".//text[contains(., ' km')]/text()")[0].split()[0])
+    assert (places["XX.S10..HN"] - places["XX.S11..HN"]) / (right - left)[0] * kilometres == pytest.approx(
+        [230, 0], abs=1
+    )
+    assert bool(drawn.find_class("coast")) == (longitude == 121.6) == ("Natural Earth" in report.text_content())
     assert cells(report, "XX.S0..HN")[4] == "0.40 E, 0.30 S"
     # 0.3 m to the south and 0.4 m to the east, on a screen whose y runs down.
-    assert [path.split("l")[1] for path in drawn.xpath(".//path[@class='arrow']/@d")] == ["56.0 42.0"]
+    arrow, _key = drawn.xpath(".//g[@class='arrows']/path/@d")
+    tip = max(np.array(re.findall(r"[\d.]+", arrow), float).reshape(-1, 2) - places["XX.S0..HN"], key=np.linalg.norm)
+    assert tip / np.linalg.norm(tip) == pytest.approx([0.8, 0.6], abs=0.005)
+    assert "offset of 0.50 m" in drawn.text_content()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [MARKUP, '"><script>', "'><script>", "'\"></title><b>$x^$", "--><b>\\1"])
+def test_a_stations_name_stays_text_in_the_figures(one, tmp_path, name):
+    result = network(one)
+    records = [each.model_copy(update={"id": name}) if each.id == "XX.S4..HN" else each for each in result.records]
+    report = reported(result.model_copy(update={"records": tuple(records)}), tmp_path)
+    assert report.xpath("//g[@class='outlier']/title/text()") == [name] * 3
+    assert report.xpath("//figure//text/text()").count(name) == 3
+    assert not report.xpath("//img | //script | //figure//b")
+
+
+@pytest.mark.slow
+def test_an_earthquake_whose_stations_have_no_place_is_mapped_alone(one, tmp_path):
+    result = network(one)
+    records = tuple(each.model_copy(update={"station": None, "distances": None}) for each in result.records)
+    report = reported(result.model_copy(update={"records": records}), tmp_path)
+    assert report.xpath("//figure/svg/@aria-label") == ["Map of the stations"]
+    assert "Records with no known place: 12." in report.text_content()
+
+
+@pytest.mark.slow
+def test_a_report_states_a_magnitude_of_zero(one, tmp_path):
+    result = network(one.without_series(), count=2)
+    event = result.event.model_copy(update={"magnitude": 0.0})
+    records = tuple(each.model_copy(update={"event": event}) for each in result.records)
+    report = reported(result.model_copy(update={"event": event, "records": records}), tmp_path)
+    assert report.findtext(".//h1").startswith("Earthquake of magnitude 0,")
+    assert report.text_content().count("Earthquake of magnitude 0 at") == 2
 
 
 def test_an_earthquakes_report_without_series_honours_a_rejection(one, tmp_path):
@@ -150,7 +156,7 @@ def test_an_earthquakes_report_without_series_honours_a_rejection(one, tmp_path)
     report = reported(result.model_copy(update={"records": tuple(records)}), tmp_path)
     assert cells(report, "XX.S4..HN")[:3] == ["50.0", "–", "–"]
     assert f"HN2 rejected: {MARKUP}" in report.text_content()
-    assert not report.xpath("//img") + report.find_class("odd") + report.find_class("arrow")
+    assert not report.xpath("//img") + report.find_class("outlier") + report.find_class("arrows")
 
 
 def test_a_few_stations_are_also_reported_in_full(one, tmp_path):

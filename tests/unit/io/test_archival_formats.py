@@ -64,6 +64,38 @@ def test_cosmos_reads_back(result, tmp_path):
         assert max(map(len, lines)) <= 80
 
 
+@pytest.mark.parametrize(
+    ("kind", "pattern"), [("cosmos", "*E.acc.V2c"), ("sac", "*E.acceleration.*"), ("asdf", "*.h5")]
+)
+def test_a_magnitude_of_zero_reads_back(result, tmp_path, kind, pattern):
+    kalmotion.save(with_record(result, event=ORIGIN.model_copy(update={"magnitude": 0.0})), tmp_path, kind)
+    (path,) = tmp_path.glob(pattern)
+    assert {each.origin.magnitude for each in read(path) if isinstance(each, Waveform)} == {0.0}
+
+
+@pytest.mark.parametrize(("kind", "pattern"), [("cosmos", "*E.acc.V2c"), ("sac", "*E.acceleration.*")])
+def test_another_writers_magnitude_of_zero_stands_for_none(result, tmp_path, kind, pattern):
+    kalmotion.save(with_record(result, event=ORIGIN.model_copy(update={"magnitude": 0.0})), tmp_path, kind)
+    (path,) = tmp_path.glob(pattern)
+    path.write_bytes(path.read_bytes().replace(b"kalmotion", b"an agency"))
+    assert read(path)[0].origin.magnitude is None
+
+
+def test_at2_states_a_magnitude_of_zero(result, tmp_path):
+    kalmotion.save(with_record(result, event=ORIGIN.model_copy(update={"magnitude": 0.0})), tmp_path, "at2")
+    assert "-117.5000 M0.0," in (tmp_path / "XX.STA..HNE.AT2").read_text()
+
+
+@pytest.mark.parametrize("magnitude", [0.0, -0.5])
+def test_the_least_magnitude_in_asdf_outranks_an_unknown_one(result, tmp_path, magnitude):
+    origins = [ORIGIN.model_copy(update={"magnitude": each}) for each in (None, magnitude)]
+    records = tuple(with_record(result, event=origin).records[0] for origin in origins)
+    kalmotion.save(result.model_copy(update={"records": records}), tmp_path, "asdf")
+    assert {each.origin.magnitude for each in read(tmp_path / "corrected.h5") if isinstance(each, Waveform)} == {
+        magnitude
+    }
+
+
 def test_asdf_opens_in_pyasdf(result, tmp_path):
     with (tmp_path / "sent.h5").open("wb") as sink:
         assert write_as_one(export_correction(Corrected.of(result), "asdf"), "", sink).media_type.endswith("hdf5")

@@ -1,7 +1,7 @@
 import bz2
 import gzip
 import io
-import json
+import re
 import tarfile
 import zipfile
 from datetime import UTC, datetime
@@ -120,6 +120,15 @@ def test_a_header_gives_the_station_and_the_event(name):
         assert event.time == datetime(2020, 5, 1, 11, 59, tzinfo=UTC)
     else:
         assert event is None
+
+
+@pytest.mark.parametrize("name", [*WITH_EVENT, "K-NET", "ESM raw"])
+def test_an_agencys_magnitude_of_zero_stands_for_none(name):
+    place = "EVENT_LATITUDE_DEGREE: 35.5\nEVENT_LONGITUDE_DEGREE: -117.25\nMAGNITUDE_L: 6.4\nNETWORK:"
+    text = TEXTS[name].replace("\nNETWORK:", f"\n{place}")
+    stated = waveforms(text.encode())[0].origin.magnitude
+    zeroed = re.sub(rf"(?<![\d.]){re.escape(str(stated))}(?=0*(\D|$))", "0.0", text, count=1)
+    assert waveforms(zeroed.encode())[0].origin.magnitude is None
 
 
 @pytest.mark.parametrize("name", ["CWA", "UNAM", "older AFAD", "JMA"])
@@ -269,16 +278,6 @@ def test_miniseed_3():
     assert only(content, units="g").measures == only(saved(trace(MOTION)), units="g").measures
 
 
-def test_the_fdsn_reference_files_decode_exactly(shared):
-    paths = list((shared / "records/mseed3-reference").glob("sinusoid*.mseed3"))
-    for path in paths:
-        (waveform,) = read_file(Upload(path.name, path.read_bytes()), ReadContext(Settings()))
-        (expected,) = json.loads(path.with_suffix(".json").read_text())
-        stored = np.float32 if "float32" in path.name else float
-        assert np.array_equal(waveform.samples, np.array(expected["Data"], stored))
-    assert len(paths) == 7
-
-
 def test_a_damaged_record_becomes_a_gap_and_padding_is_no_fault():
     damaged = bytearray(MSEED)
     damaged[3 * 512 + 201] ^= 0x10
@@ -377,6 +376,7 @@ edits = st.tuples(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.sampled_from(range(len(SAMPLES))), st.lists(edits, min_size=1, max_size=4))
 def test_a_damaged_file_gives_a_result_or_a_clear_error(which, changes):

@@ -69,6 +69,7 @@ def test_each_format_gives_the_same_mesh(written, kind):
         read(content[: len(content) // 4])
 
 
+@pytest.mark.slow
 def test_groups_are_layers_and_boundaries(written):
     by_name = identify(written(), ("soft", 2), boundaries={"end": "fixed"})
     assert of_layers(by_name) == pytest.approx(MODULI[:2], rel=0.01)

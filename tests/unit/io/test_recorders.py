@@ -72,6 +72,7 @@ def test_seiscomp_xml_gives_what_obspy_reads():
         assert abs(response.overall_gain * shape) == pytest.approx(stated.value)
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(st.sampled_from(RECORDINGS), st.lists(st.tuples(st.integers(0, 3000), st.integers(0, 255)), max_size=4))
 def test_a_damaged_recording_gives_samples_or_a_clear_error(which, changes):

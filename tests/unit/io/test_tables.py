@@ -29,6 +29,7 @@ def read(content, rate=None):
     )
 
 
+@pytest.mark.slow
 @given(
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp932", "cp1252"]),
     st.sampled_from(

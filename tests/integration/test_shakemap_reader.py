@@ -1,0 +1,64 @@
+"""ShakeMap's files, as ShakeMap's own reader takes them."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import kalmotion
+from shakemap_cases import corrected, variant
+
+G = 9.80665
+READ = """
+import json, sys
+from esi_shakelib.station import StationList
+table, measures = StationList.loadFromFiles(sys.argv[1:]).getStationDictionary()
+keys = ["lat", "lon", *measures]
+print(json.dumps({name: {key: float(table[key][at]) for key in keys} for at, name in enumerate(table["id"])}))
+"""
+
+
+@pytest.fixture
+def reader():
+    """The Python of a venv that holds ShakeMap's reader."""
+    venv = Path(__file__).parents[2] / ".venv-shakemap"
+    if not (venv / "installed").exists():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("make test installs ShakeMap's reader")
+    return venv / "bin/python"
+
+
+def psa(channel, period):
+    omega, time = 2 * np.pi / period, np.arange(channel.acceleration.size) / channel.sampling_rate
+    return np.abs(signal.lsim(([omega**2], [1, 0.1 * omega, omega**2]), channel.acceleration, time)[1]).max()
+
+
+def test_shakemap_reads_the_larger_horizontal_of_every_station_and_drops_the_flagged(reader, tmp_path):
+    result = corrected(periods=[0.3, 1, 3], damping=0.02)
+    good = {
+        "XX.STA": variant(result, "XX.STA..HN"),
+        "XX.STA_2": variant(result, "XX.STA.10.HN"),
+        "XX.A": variant(result, "XX.A..HN", "123"),
+        "XX.B": variant(result, "XX.B..HN", "123", order=(2, 0, 1)),
+        "XX.C": variant(result, "XX.C..HN", "23Z"),
+        "XX.D": variant(result, "XX.D..HN", "2", order=(1,)),
+        "XX.E": variant(result, "XX.E..HN", flags=(None, None, "rejected")),
+        "XX.O_Hara_s_": variant(result, "O'Hara s "),
+        "MMI_.F": variant(result, "MMI.F..HN"),
+    }
+    bad = [variant(result, f"XX.{code}..HN", flags=(code, None, None)) for code in ("clipped", "gap", "rejected")]
+    kalmotion.save(result.model_copy(update={"records": (*good.values(), *bad)}), tmp_path, "shakemap")
+    found = json.loads(subprocess.check_output([reader, "-c", READ, tmp_path / "kalmotion_dat.xml"]))
+
+    horizontals = result.records[0].channels[:2]
+    wanted = {f"SA({period})": max(psa(each, period) for each in horizontals) / G for period in (0.3, 1.0, 3.0)}
+    wanted["PGA"] = max(np.abs(each.acceleration).max() for each in horizontals) / G
+    wanted["PGV"] = max(np.abs(each.velocity).max() for each in horizontals) * 100
+    assert len(found) == len(good) + len(bad)
+    for name in good:
+        assert {key: np.exp(found[name][key]) for key in wanted} == pytest.approx(wanted, rel=0.01), name
+        assert (found[name]["lat"], found[name]["lon"]) == (35.6, -117.4)
+    assert all(np.isnan(found[record.id[:-4]][key]) for record in bad for key in wanted)
