@@ -3,25 +3,32 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PEERS ?= .venv-peers
 DATASELECT := .venv-dataselect
+SHAKEMAP := .venv-shakemap
 PYOMA := .venv-pyoma
 # Real earthquakes for `make bench`. Without them it simulates one.
 EARTHQUAKE ?= $(wildcard ../shared/data/events/ridgecrest-2019)
 NETWORK ?= $(wildcard ../shared/data/events/hualien-2021)
 
-.PHONY: serve test lint smoke accuracy bench bench-modes
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -rs --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+.PHONY: serve check test lint smoke accuracy bench bench-modes
 
 serve: $(VENV)/servable
 	$(BIN)/kalmotion serve $(ARGS)
 
-test: $(VENV)/installed $(DATASELECT)/installed
+check: lint
+	$(PYTEST) tests/unit -m "not slow" $(ARGS)
+
+test: $(VENV)/installed $(DATASELECT)/installed $(SHAKEMAP)/installed
 	@.ci/install chromium curl
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -rs --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(PYTEST) $(ARGS)
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+	.ci/lint-js
 
 smoke: $(VENV)/installed
 	@.ci/install curl
@@ -33,6 +40,8 @@ accuracy: $(VENV)/installed
 bench: $(VENV)/installed $(PEERS)/installed
 	$(BIN)/python benchmarks/speed.py $(PEERS)/bin/python $(EARTHQUAKE)
 	$(BIN)/python benchmarks/workers.py $(NETWORK)
+	@.ci/install chromium
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/plots.py
 	$(BIN)/python benchmarks/footprint.py
 
 bench-modes: $(VENV)/installed $(PYOMA)/installed
@@ -46,6 +55,11 @@ $(PYOMA)/installed: benchmarks/pyoma.txt
 $(DATASELECT)/installed: tests/support/dataselect.txt
 	$(PYTHON) -m venv $(DATASELECT)
 	$(DATASELECT)/bin/pip install --quiet --requirement tests/support/dataselect.txt
+	touch $@
+
+$(SHAKEMAP)/installed: tests/support/shakemap.txt
+	$(PYTHON) -m venv --clear $(SHAKEMAP)
+	$(SHAKEMAP)/bin/pip install --quiet --no-deps --no-compile --requirement tests/support/shakemap.txt
 	touch $@
 
 $(PEERS)/installed: benchmarks/peers.txt
