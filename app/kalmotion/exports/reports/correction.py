@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 from kalmotion.exports.files import File
 from kalmotion.exports.reports import figures
-from kalmotion.exports.reports.event import overview
 from kalmotion.exports.reports.pages import NONE, Table, Units, number, page
 from kalmotion.exports.source import Corrected
 from kalmotion.io.contents import station_code
@@ -17,17 +16,23 @@ MOST_IN_FULL = 4  # records of an earthquake; more get their overview alone
 
 
 def report(result: Corrected) -> File:
+    """Return the HTML report of a correction."""
     kept = result.head.provenance.options.get("offset") == "keep"
     units = Units.of(result.head.provenance.options.get("report_units"))
     ids = [record.id for record in result.summaries()]
     is_event = result.head.event is not None and len(set(map(station_code, ids))) > 1
     in_full = not is_event or len(ids) <= MOST_IN_FULL
+    overview = None
+    if is_event:
+        from kalmotion.exports.reports import event  # a batch's workers need not load Matplotlib
+
+        overview = event.overview(result.head, result.records(), units)
     return page(
         "correction",
         result=result.head,
         ids=ids,
         units=units,
-        overview=overview(result.head, result.records(), units) if is_event else None,
+        overview=overview,
         in_full=in_full,
         sections=(_section(record, kept, units) for record in result.records()) if in_full else (),
     )
@@ -76,7 +81,8 @@ def _measure(channel: ChannelResult, name: str, unit: str, units: Units) -> str:
     value = getattr(channel.measures, name)
     if (std := getattr(channel.measures, f"{name}_std", None)) is not None:
         return units.with_band(value, std, unit)
-    return "≥ " * (name == "pga" and channel.measures.pga_is_lower_bound) + units.number(value, unit)
+    shown = units.number(value, unit)
+    return f"≥ {shown}" if name == "pga" and channel.measures.pga_is_lower_bound else shown
 
 
 def _offset(channel: ChannelResult, units: Units) -> str:
