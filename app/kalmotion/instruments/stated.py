@@ -131,7 +131,7 @@ def _choose(converted: _Converted, components: Sequence[StatedResponse]) -> tupl
         return overall, "only their signs differ, so the polarity is in doubt"
     if trusted := [other.sensitivities[0] for other in _usable(components) if other.consistent]:
         typical = np.median(np.log(np.abs(trusted)))
-        return min(overall, staged, key=lambda gain: abs(np.log(abs(gain)) - typical)), "the sister channels agree"
+        return min(overall, staged, key=lambda gain: abs(np.log(abs(gain)) - typical)), "the other components agree"
     usual = [gain for gain in (overall, staged) if _usual(gain, converted.output_unit)]
     if len(usual) == 1:
         return usual[0], "the other is not plausible for an accelerograph"

@@ -55,10 +55,10 @@ def identify_modes(setup: ModesSetup, request: Request) -> results.ModesResult:
     )
 
 
-def _recordings(setup: ModesSetup, occasions: Sequence[Signals]) -> tuple[list[ModalAnalysis], list[Flag]]:
+def _recordings(setup: ModesSetup, each_recording: Sequence[Signals]) -> tuple[list[ModalAnalysis], list[Flag]]:
     """One that cannot be used is flagged and left out, so that it does not cost the user the others."""
     recordings, flags, errors = [], [], []
-    for signals in occasions:
+    for signals in each_recording:
         outputs, inputs = np.split(signals.rows, [len(setup.outputs)])
         try:
             found = find_modes(outputs, inputs, signals.rate, setup.band)
