@@ -37,7 +37,7 @@ def _turned(sensor: str, group: list[Corrected], letters: str) -> list[Corrected
     if all(channel.orientation in TARGETS.values() for channel in channels):
         return group
     if any(None in (channel.orientation.azimuth, channel.orientation.dip) for channel in channels) and letters != "Z":
-        return _left(group, "its orientation, or another component's, is not stated. Send metadata that gives azimuth and dip")
+        return _left(group, "a component's orientation is not stated. Send metadata that gives azimuth and dip")
     axes = np.array([channel.orientation.axis for channel in channels])[:, ["ENZ".index(letter) for letter in letters]]
     if len(group) != len(letters) or abs(np.linalg.det(axes)) < 0.5:
         return _left(group, "the sensor's components do not span the directions. Send them all")
