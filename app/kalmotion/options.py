@@ -100,6 +100,10 @@ class CorrectionOptions(Value):
     """Of acceleration in a report: m/s2, cm/s2 or g. With the last two, lengths are in cm. Other formats stay SI."""
     format: Annotated[Format, AnyCase] = "json"
     """json; html for a report; asdf; or mseed, sac, csv, at2, cosmos, flatfile or shakemap beside the JSON result."""
+    seismometers: bool = False
+    """Whether to correct broadband and short-period sensors too."""
+    map_all_sensors: bool = False
+    """Whether ShakeMap also gets sensors that are over 10 m down or on a structure."""
 
     @property
     def with_raw(self) -> bool:

@@ -8,6 +8,8 @@ from pydantic import Field
 
 from kalmotion.core.errors import Value, shorten
 
+DEEPEST_FREE_FIELD = 10.0  # m
+
 
 class Station(Value):
     latitude: float
@@ -16,6 +18,15 @@ class Station(Value):
     """Degrees east, from -180 to 180."""
     elevation: float | None = None
     """Metres above sea level."""
+    depth: float | None = Field(default=None, exclude_if=lambda value: value is None)
+    """Of the sensor, in metres below the ground, where a file gives one above zero."""
+    on_structure: bool = Field(default=False, exclude_if=lambda value: not value)
+    """Present where a file says that the sensor stands in a building, or on a bridge or a dam."""
+
+    @property
+    def free_field(self) -> bool:
+        """Whether nothing says that the sensor is deep in the ground or on a structure."""
+        return not self.on_structure and (self.depth or 0) <= DEEPEST_FREE_FIELD
 
     @classmethod
     def stated(

@@ -84,6 +84,8 @@ class Channel:
     flags: tuple[Flag, ...] = ()
     clipped: Mask | None = None  # samples at which the true output was larger
     spikes: Floats | None = None  # what was recorded where a spike was made missing; NaN elsewhere
+    snr: float | None = None  # these two are known once it has been screened, if it holds noise
+    usable_band: tuple[float, float] | None = None  # Hz
 
     def flagged(self, code: str) -> bool:
         """Return whether it has a flag of this code."""
@@ -131,6 +133,7 @@ class Record:
     rupture: Rupture | None = None
     distances: Distances | None = None
     window: Window | None = None
+    other_origins: tuple[Origin, ...] = ()  # the other earthquakes in the files, of which `event_id` chose this one
 
     def horizontal_pair(self) -> tuple[int, int] | None:
         """Return the indices of its horizontals, if it has just two and they may be at right angles."""

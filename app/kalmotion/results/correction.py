@@ -2,11 +2,13 @@
 
 from collections import Counter
 from datetime import datetime
+from typing import Literal
 
 from kalmotion.core.errors import Flag, Skipped, Value
 from kalmotion.domain.place import Distances, Origin, Station, Window
 from kalmotion.results.base import Array, Provenance, Result, absent
 
+RecordVerdict = Literal["good", "doubtful", "unusable"]
 SERIES_UNITS = {"acceleration": "m/s2", "velocity": "m/s", "displacement": "m", "displacement_std": "m"}
 STANDARD_PERIODS, STANDARD_DAMPING = {"psa_0_3s": 0.3, "psa_1s": 1.0, "psa_3s": 3.0}, 0.05  # those of ShakeMap
 
@@ -153,6 +155,13 @@ class ChannelResult(Value):
     flags: tuple[Flag, ...]
     raw: Array | None = absent()
     """The samples less their offset, over the sensitivity, with spikes in and gaps bridged. It needs `raw`."""
+    verdict: RecordVerdict | None = None
+    """Whether its peaks are the shaking of this site in this earthquake. Only a result of an older release has none."""
+    verdict_reason: str | None = None
+    snr: float | None = None
+    """The amplitude of the strongest shaking over that just before it; null where no noise was recorded."""
+    usable_band: tuple[float, float] | None = None
+    """The frequencies (Hz) between which the signal is three times the noise; null where no noise was recorded."""
 
     def stored_series(self) -> dict[str, Array]:
         """Return the time series that it holds by name, `raw` included."""
@@ -192,6 +201,14 @@ class RecordResult(Value):
     effective_amplitude_spectrum: EffectiveAmplitudeSpectrum | None = absent()
     mmi: float | None = absent()
     """Modified Mercalli intensity from the larger horizontal PGV (Worden and others, 2012), from 1 to 10."""
+    verdict: RecordVerdict | None = None
+    """The worse of its horizontals'. A bad vertical makes it doubtful at most."""
+    verdict_reason: str | None = None
+    sensor_type: Literal["accelerometer", "seismometer"] = "accelerometer"
+    combined_is_lower_bound: bool = False
+    """True where a clipped channel went into RotD, the geometric mean or an intensity."""
+    not_combined_reason: str | None = absent()
+    """Why its horizontals have no RotD or geometric mean."""
 
     def without_series(self) -> "RecordResult":
         """Return a copy without the channels' time series."""

@@ -29,6 +29,7 @@ from kalmotion.results.correction import (
     RotatedSpectrum,
     Tilt,
 )
+from kalmotion.results.verdicts import judged
 from kalmotion.results.words import TRACES
 
 SHARED_SHAKING = 0.9  # of each component's Arias intensity, which must fall in the time that all of them cover
@@ -70,7 +71,7 @@ def measure_record(record: Record, motions: Sequence[GroundMotion], options: Cor
                 "effective_amplitude_spectrum": EffectiveAmplitudeSpectrum(frequency=frequency, amplitude=amplitude),
             }
     several = bool(rotated) and len(rotated[50]) > 1
-    return RecordResult(
+    result = RecordResult(
         id=record.id,
         channels=tuple(channels[at] for at in sorted(channels)),
         rotd50=rotated[50][0] if rotated else None,
@@ -85,6 +86,7 @@ def measure_record(record: Record, motions: Sequence[GroundMotion], options: Cor
         mmi=intensity.mercalli_intensity(max(channels[at].measures.pgv for at in pair)) if pair else None,
         **of_pair,
     )
+    return judged(result)
 
 
 def _jma_intensity(channels: Sequence[Channel], motions: Sequence[GroundMotion]) -> float | None:
@@ -195,6 +197,8 @@ def _channel_result(
         usable_period=motion.usable_period,
         flags=channel.flags + motion.flags,
         raw=motion.recorded if raw else None,
+        snr=channel.snr,
+        usable_band=channel.usable_band,
     )
 
 
