@@ -61,8 +61,47 @@ Period = Annotated[float, Field(ge=0.001, le=1000, allow_inf_nan=False)]
 Damping = Annotated[float, Field(ge=0, lt=1, allow_inf_nan=False)]
 Corner = Annotated[float, Field(ge=0.002, le=10_000, allow_inf_nan=False)]
 Rate = Annotated[float, Field(gt=0, le=1e9, allow_inf_nan=False)]
+Ratio = Annotated[float, Field(ge=1, le=1e6, allow_inf_nan=False)]
+Seconds = Annotated[float, Field(ge=0, le=3600, allow_inf_nan=False)]
 Format = Literal["json", "mseed", "sac", "csv", "at2", "html", "flatfile", "shakemap", "cosmos", "asdf"]
 IdentificationFormat = Literal["json", "csv", "html", "vtk"]
+
+
+class Thresholds(Value):
+    """Of the rules that give a record its verdict."""
+
+    least_snr: Ratio = 3.0
+    """Shaking that is less than this many times the noise is unusable."""
+    least_snr_in_coda: Ratio = 6.0
+    """The same, where another earthquake's shaking takes the place of the noise."""
+    timing_slack: Seconds = 2.0
+    """Seconds by which the origin or a clock may be off."""
+    dead_ratio: Ratio = 10.0
+    """A horizontal that is this many times weaker than the other is dead."""
+    unlike_ratio: Ratio = 5.0
+    """And one that is this many times weaker is doubtful."""
+    near_peak_share: Annotated[float, Field(gt=0, le=1)] = 0.5
+    """A gap, a spike or an end counts where the shaking beside it reaches this share of the peak."""
+    neighbour_ratio: Ratio = 6.0
+    """A level that is this many times off its neighbours' is doubtful."""
+    clock_seconds: Seconds = 8.0
+    """And so is an onset that is this many seconds off theirs."""
+    sensor_ratio: Ratio = 2.0
+    """And so are two sensors at a site whose PGVs differ by this factor."""
+
+
+def _named_values(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    pairs = [entry.partition("=") for entry in re.sub(r"\s*=\s*", "=", value).replace(",", " ").split()]
+    if wrong := next((name for name, _, _ in pairs if name not in Thresholds.model_fields), None):
+        raise ValueError(f"{shorten(wrong)!r} is none of {', '.join(Thresholds.model_fields)}")
+    return {name: number for name, _, number in pairs}
+
+
+NamedThresholds = Annotated[
+    Thresholds, BeforeValidator(_named_values), WithJsonSchema({"type": "string"}, "validation")
+]
 
 
 class CorrectionOptions(Value):
@@ -104,11 +143,18 @@ class CorrectionOptions(Value):
     """Whether to correct broadband and short-period sensors too."""
     map_all_sensors: bool = False
     """Whether ShakeMap also gets sensors that are over 10 m down or on a structure."""
+    thresholds: NamedThresholds = Field(default_factory=Thresholds)
+    """Changes to the rules of the verdicts, such as least_snr=2,clock_seconds=5."""
 
     @property
     def with_raw(self) -> bool:
         """A report always draws the raw trace."""
         return self.raw or self.format == "html"
+
+    def over(self, operators: Thresholds) -> Self:
+        """Return these options with the operator's thresholds wherever they state none."""
+        stated = self.thresholds.model_dump(exclude_unset=True)
+        return self.model_copy(update={"thresholds": operators.model_copy(update=stated)})
 
     @model_validator(mode="after")
     def _suit_the_method(self) -> Self:

@@ -12,6 +12,7 @@ from pydantic import DirectoryPath, Field, PositiveFloat, PositiveInt, SecretStr
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from kalmotion.core.errors import InputError, LimitError
+from kalmotion.options import NamedThresholds, Thresholds
 
 PREFIX = "KALMOTION_"
 AT_REST = 300e6  # bytes in a warm worker
@@ -71,6 +72,7 @@ class Settings(BaseSettings):
     fdsn_password: SecretStr | None = None
     fdsn_connections: PositiveInt = 2
     sds_dir: DirectoryPath | None = None
+    thresholds: Annotated[NamedThresholds, NoDecode] = Field(default_factory=Thresholds)
     retention_hours: PositiveFloat = 168
     max_waiting: PositiveInt = 64
     max_queued_jobs: PositiveInt = 10_000

@@ -133,6 +133,7 @@ class Record:
     rupture: Rupture | None = None
     distances: Distances | None = None
     window: Window | None = None
+    onset: datetime | None = None  # of its shaking
     other_origins: tuple[Origin, ...] = ()  # the other earthquakes in the files, of which `event_id` chose this one
 
     def horizontal_pair(self) -> tuple[int, int] | None:

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage, signal
 
-from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import Flag, in_words
 from kalmotion.domain.record import Channel
+from kalmotion.earthquake.envelope import Envelope
 
 RISE = 3.0  # in amplitude, over the lull that parts it from a stronger shock. Arrivals in a coda rise less
 ABOVE_NOISE = 5.0  # the strongest shock's amplitude, over that of the quietest second
@@ -29,9 +29,9 @@ class Shock:
     energy: float  # as a share of the record's
 
 
-def shocks(channels: Sequence[Channel]) -> list[Shock]:
+def shocks(recorded: Envelope) -> list[Shock]:
     """Return the prominent peaks of the envelope, in the order of time."""
-    first, power = _power(channels)
+    first, power = recorded.first, recorded.power
     envelope = np.log(ndimage.uniform_filter1d(power, 3, mode="nearest") + 1e-12 * power.max() + 1e-300) / 2
     if np.ptp(envelope) < np.log(ABOVE_NOISE):
         return []
@@ -63,20 +63,3 @@ def several_shocks(channel: Channel, first_channel: Channel, found: Sequence[Sho
         "Durations and energy count them all. Send the earthquake's origin, or choose a window."
     )
     return (Flag(code="several_shocks", message=message, intervals=intervals),)
-
-
-def _power(channels: Sequence[Channel]) -> tuple[float, Floats]:
-    """When it starts, and the variance in each second, summed over the components. A median leaves out lone spikes."""
-    leads = [round(channel.seconds_after(channels[0])) for channel in channels]
-    rows = []
-    for channel in channels:
-        edges = np.arange(0, channel.samples.size - 1, channel.rate).round().astype(int)
-        steps = np.nan_to_num(np.diff(channel.samples)) / channel.instrument.sensitivity
-        level = np.cumsum(steps)  # with gaps closed up
-        count = np.diff(edges, append=level.size).clip(1)
-        edges = edges.clip(0, level.size - 1)
-        rows.append(np.add.reduceat(level**2, edges) / count - (np.add.reduceat(level, edges) / count) ** 2)
-    power = np.zeros(max(lead + row.size for lead, row in zip(leads, rows, strict=True)) - min(leads))
-    for lead, row in zip(leads, rows, strict=True):
-        power[lead - min(leads) :][: row.size] += np.maximum(row, 0)
-    return float(min(leads)), ndimage.median_filter(power, 3, mode="nearest")

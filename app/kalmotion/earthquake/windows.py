@@ -7,12 +7,13 @@ import numpy as np
 
 from kalmotion.domain.place import Origin, Window
 from kalmotion.domain.record import LEAST_SAMPLES, Channel, Record
+from kalmotion.earthquake.arrivals import FASTEST, SHEAR, SLOWEST, path_length, source_seconds
+from kalmotion.earthquake.evidence import CODA, Evidence
 from kalmotion.earthquake.shocks import Shock, several_shocks, shocks
 
-FASTEST, SHEAR, SLOWEST = 8500.0, 3000.0, 2000.0  # m/s: no P wave is faster, and the others are crustal speeds
 QUIET_START, QUIET_END = 60.0, 120.0  # s, on which the correction measures the noise and the baseline
-UNKNOWN_DISTANCE, UNKNOWN_MAGNITUDE = 300e3, 7.5  # large ones, so that nothing is lost
 SLACK = 10.0  # s, for errors of the origin and of the clock
+EARLIER_SHARE = 0.3  # of this earthquake's amplitude
 MARGIN = 2.0  # s that are left out beside another shock
 
 
@@ -20,46 +21,51 @@ def request_window(origin: Origin, epicentral: float | None) -> tuple[datetime, 
     """Return the times between which the earthquake can have shaken at this distance (m), with quiet ends."""
     assert origin.time is not None
     start = (epicentral or 0) / FASTEST - QUIET_START
-    end = _path(origin, epicentral) / SLOWEST + 2 * _source_seconds(origin) + QUIET_END
+    end = path_length(origin, epicentral) / SLOWEST + 2 * source_seconds(origin) + QUIET_END
     return origin.time + timedelta(seconds=start), origin.time + timedelta(seconds=end)
 
 
-def cut_to_event(record: Record, epicentral: float | None) -> Record:
+def cut_to_event(evidence: Evidence) -> Record:
     """Return the record without the shocks before and after its earthquake, or flagged if they cannot be told from it.
 
     An origin that was sent is trusted. One from a header may be cut to the minute, and the recorder's clock may be
     wrong, so it is followed only if the strongest shaking comes when it should.
     """
-    first, origin, found = record.channels[0], record.origin, shocks(record.channels)
+    record, found = evidence.record, shocks(evidence.envelope)
+    first, origin, epicentral = (
+        record.channels[0],
+        record.origin,
+        record.distances.epicentral if record.distances else None,
+    )
     if origin and origin.time and first.start_time and record.to_be_cut:
         began = (origin.time - first.start_time).total_seconds()
         to_the_minute = not record.origin_sent and origin.time.second == origin.time.microsecond == 0
         arrival = began + (epicentral or 0) / FASTEST - SLACK
-        over = (
-            began
-            + (60 if to_the_minute else 0)
-            + _path(origin, epicentral) / SHEAR
-            + 1.5 * _source_seconds(origin)
-            + SLACK
-        )
+        over = began + (60 if to_the_minute else 0) + path_length(origin, epicentral) / SHEAR
+        over += 1.5 * source_seconds(origin) + SLACK
         own = [each for each in found if each.peak >= arrival and each.start <= over]
+        start, end = -np.inf, evidence.next_earthquake
         if own and (record.origin_sent or max(found, key=lambda each: each.energy) in own):
-            start, end = _between_others(found, own, arrival)
-            record, found = _cut(record, start, end), []
+            start, before_next = _between_others(found, own, arrival)
+            end, found = min(end, before_next), []
+        record = _cut(record, _after_earlier_shaking(evidence, start), end)
         if record.origin_sent or record.channels[0] is not first:
             record = replace(record, window=_window(record))
+    if record.channels[0] is not first:
+        return record
     flagged = (replace(each, flags=each.flags + several_shocks(each, first, found)) for each in record.channels)
     return replace(record, channels=tuple(flagged))
 
 
-def _source_seconds(origin: Origin) -> float:
-    """How long a rupture lasts: 5 s at magnitude 6, and 160 s at 9. It grows as the cube root of the moment."""
-    magnitude = UNKNOWN_MAGNITUDE if origin.magnitude is None else origin.magnitude
-    return float(5 * 10 ** ((magnitude - 6) / 2))
-
-
-def _path(origin: Origin, epicentral: float | None) -> float:
-    return float(np.hypot(UNKNOWN_DISTANCE if epicentral is None else epicentral, origin.depth or 0))
+def _after_earlier_shaking(evidence: Evidence, start: float) -> float:
+    """The first possible P wave, if what lies between `start` and it could pass for a peak; or else `start`."""
+    if evidence.began is None or evidence.arrivals is None:
+        return start
+    envelope, first_p = evidence.envelope, evidence.began + evidence.arrivals.first_p
+    earlier = np.max(envelope.amplitude, axis=1, where=envelope.between(start, first_p), initial=0)
+    could_pass = (earlier > EARLIER_SHARE * evidence.strength) & (evidence.strength > 0)
+    is_shaking = earlier > CODA * evidence.quiet
+    return max(start, first_p) if np.any(could_pass & is_shaking) else start
 
 
 def _between_others(found: list[Shock], own: list[Shock], arrival: float) -> tuple[float, float]:

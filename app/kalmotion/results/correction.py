@@ -204,6 +204,8 @@ class RecordResult(Value):
     verdict: RecordVerdict | None = None
     """The worse of its horizontals'. A bad vertical makes it doubtful at most."""
     verdict_reason: str | None = None
+    onset: datetime | None = absent()
+    """When its shaking begins, to about a second. Absent where the record does not show that."""
     sensor_type: Literal["accelerometer", "seismometer"] = "accelerometer"
     combined_is_lower_bound: bool = False
     """True where a clipped channel went into RotD, the geometric mean or an intensity."""

@@ -1,6 +1,6 @@
 """Correcting records: the path that every door takes.
 
-index the files -> plan the records -> for each: read, cut, correct, measure -> result
+index the files -> plan the records -> for each: read, cut, correct, measure -> judge them together -> result
 """
 
 from collections import defaultdict
@@ -14,6 +14,8 @@ from kalmotion.correction.pipeline import correct_record
 from kalmotion.domain.place import Origin
 from kalmotion.domain.record import Record
 from kalmotion.earthquake.distances import distances
+from kalmotion.earthquake.evidence import Evidence
+from kalmotion.earthquake.screening import screen_corrected, screen_recorded
 from kalmotion.earthquake.windows import cut_to_event, request_window
 from kalmotion.io.index import Entry
 from kalmotion.io.parsing import InputFile
@@ -22,8 +24,10 @@ from kalmotion.io.reader import Reader
 from kalmotion.io.records import Recording, read_record, sole_earthquake
 from kalmotion.options import CorrectionOptions
 from kalmotion.results.correction import CorrectionResult, RecordResult
+from kalmotion.results.verdicts import with_flags
 from kalmotion.settings import Settings
 from kalmotion.workflows.inputs import provenance
+from kalmotion.workflows.judging import neighbours_flags, observation_of
 from kalmotion.workflows.measuring import measure_record
 
 SAMPLE_COST = 210  # bytes of memory for each sample of a record, measured by benchmarks/memory.py
@@ -50,7 +54,7 @@ class Prepared:
 def correct_files(sources: Sequence[InputFile], options: CorrectionOptions, settings: Settings) -> CorrectionResult:
     """Return the correction of a request's files, made in this process."""
     prepared = prepare_uploads(sources, options, settings)
-    return unless_empty(correct_in_turn(prepared.head, prepared.records(), options))
+    return unless_empty(correct_in_turn(prepared.head, prepared.records(), prepared.options))
 
 
 def prepare_uploads(
@@ -58,6 +62,7 @@ def prepare_uploads(
 ) -> Prepared:
     """Return a request's files, indexed and planned. Samples that wait their turn may spill into `scratch`."""
     check_periods(options, settings)
+    options = options.over(settings.thresholds)
     reader = Reader(settings, options.sampling_rate, gnss=True, scratch=scratch)
     index = reader.index_uploads(sources)
     planned = list(Planner(index, options, settings).plans())
@@ -85,16 +90,21 @@ def correct_in_turn(
         skipped += left_out
         if found:
             results.append(found if options.series else found.without_series())
-    return completed(head, skipped, [each.event for each in results]).model_copy(update={"records": tuple(results)})
+    head = completed(head, skipped, [each.event for each in results])
+    if head.event:
+        earned = neighbours_flags([observation_of(each) for each in results], options.thresholds)
+        results = [with_flags(each, flags) for each, flags in zip(results, earned, strict=True)]
+    return head.model_copy(update={"records": tuple(results)})
 
 
 def correct_one(record: Record, options: CorrectionOptions) -> tuple[RecordResult | None, Sequence[Skipped]]:
     """Return a record's result if any channel could be corrected, and the channels that could not."""
     if record.origin and record.station:
         record = replace(record, distances=distances(record.origin, record.station, record.rupture))
-    record = cut_to_event(record, record.distances.epicentral if record.distances else None)
+    evidence = Evidence.of(record, options.thresholds.timing_slack)
+    record = screen_recorded(cut_to_event(evidence), evidence, options.thresholds)
     with progress.part(0, 0.75):  # the measures take the rest
-        corrected = correct_record(record, options)
+        corrected = screen_corrected(correct_record(record, options), evidence, options.thresholds)
     result = measure_record(corrected.record, corrected.motions, options) if corrected.motions else None
     return result, corrected.skipped
 

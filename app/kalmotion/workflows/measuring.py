@@ -1,9 +1,11 @@
 """From the ground motions of one sensor to its result."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import interpolate
 
 from kalmotion.core.arrays import Floats
 from kalmotion.core.units import G
@@ -36,68 +38,90 @@ SHARED_SHAKING = 0.9  # of each component's Arias intensity, which must fall in 
 _STANDARD = np.array([*STANDARD_PERIODS.values()])
 
 
+class _Responses(NamedTuple):
+    """The oscillators' peaks under one acceleration, or under two horizontals at once."""
+
+    asked: dict[float, Peaks]  # by damping
+    standard: Peaks  # at the standard periods, whatever was asked for
+    housner: Floats
+    row: int = 0  # of the channel that is meant
+
+
 def measure_record(record: Record, motions: Sequence[GroundMotion], options: CorrectionOptions) -> RecordResult:
     """Return the record's result: each channel's series, measures and spectra, and those of the horizontal pair."""
-    pair: tuple[int, ...] = record.horizontal_pair() or ()
-    jma_intensity = _jma_intensity(record.channels, motions) if pair and len(motions) == 3 else None
+    periods, pair = np.array(options.periods), record.horizontal_pair()
     plane = (
         _together([record.channels[at] for at in pair], [motions[at] for at in pair], list(TRACES)) if pair else None
     )
-    groups = [] if plane is None else [(pair, plane[0])]
-    groups += [
-        ((at,), motion.series.acceleration[None]) for at, motion in enumerate(motions) if not groups or at not in pair
-    ]
+    responses: dict[int, _Responses] = {}
+    if pair and plane is not None:
+        rate = max(motions[at].rate for at in pair)
+        both = _responses(plane[0], rate, periods, options.damping)
+        responses = {at: both._replace(row=row) for row, at in enumerate(pair) if motions[at].rate == rate}
+    channels = []
+    for at, (channel, motion) in enumerate(zip(record.channels, motions, strict=True)):
+        own = responses.get(at) or _responses(motion.series.acceleration[None], motion.rate, periods, options.damping)
+        spectra = [
+            _response_spectrum(motion, periods, damping, each.along[own.row]) for damping, each in own.asked.items()
+        ]
+        measures = _measures(
+            motion, own.housner[own.row], own.standard.along[own.row], clipped=channel.flagged("clipped")
+        )
+        channels.append(_channel_result(channel, motion, spectra, measures, raw=options.with_raw))
 
-    periods, channels = np.array(options.periods), {}
-    rotated: dict[int, list[RotatedSpectrum]] = {}
-    of_pair: dict[str, Any] = {}
-    for members, accelerations in groups:
-        rate = motions[members[0]].rate
-        peaks, standard, housner = _peaks(accelerations, rate, periods, options.damping)
-        for row, at in enumerate(members):
-            spectra = [
-                _response_spectrum(motions[at], periods, damping, found.along[row]) for damping, found in peaks.items()
-            ]
-            clipped = record.channels[at].flagged("clipped")
-            measures = _measures(motions[at], housner[row], standard.along[row], clipped=clipped)
-            channels[at] = _channel_result(record.channels[at], motions[at], spectra, measures, raw=options.with_raw)
-        if plane is not None and members == pair:
-            ground = np.array([directional_peaks(*series) for series in plane])
-            rotated = {percentile: _rotated(ground, periods, peaks, percentile) for percentile in (50, 100)}
-            frequency, amplitude = fourier.effective_amplitudes(accelerations, rate)
-            of_pair = {
-                "rotd50_standard": _at_standard_periods(rotated[50][0], standard),
-                "geometric_mean": _geometric_mean(channels[pair[0]], channels[pair[1]]),
-                "effective_amplitude_spectrum": EffectiveAmplitudeSpectrum(frequency=frequency, amplitude=amplitude),
-            }
-    several = bool(rotated) and len(rotated[50]) > 1
+    combined: dict[str, Any] = {"rotd50": None, "rotd100": None, "not_combined_reason": _why_not_combined(record)}
+    if pair and plane is not None:
+        combined = _of_both_horizontals(plane, rate, periods, both)
+        combined["geometric_mean"] = _geometric_mean(channels[pair[0]], channels[pair[1]])
+    jma_intensity = _jma_intensity(record.channels, motions) if pair and len(motions) == 3 else None
+    went_in = channels if jma_intensity is not None else [channels[at] for at in pair or ()]
     result = RecordResult(
         id=record.id,
-        channels=tuple(channels[at] for at in sorted(channels)),
-        rotd50=rotated[50][0] if rotated else None,
-        rotd100=rotated[100][0] if rotated else None,
-        rotd50_spectra=tuple(rotated[50]) if several else None,
-        rotd100_spectra=tuple(rotated[100]) if several else None,
+        channels=tuple(channels),
         jma_intensity=jma_intensity,
         station=record.station,
         event=record.origin,
         distances=record.distances,
         window=record.window,
+        onset=record.onset,
         mmi=intensity.mercalli_intensity(max(channels[at].measures.pgv for at in pair)) if pair else None,
-        **of_pair,
+        combined_is_lower_bound=any(channel.measures.pga_is_lower_bound for channel in went_in),
+        **combined,
     )
     return judged(result)
 
 
+def _of_both_horizontals(plane: Floats, rate: float, periods: Floats, responses: _Responses) -> dict[str, Any]:
+    ground = np.array([directional_peaks(*series) for series in plane])
+    median, largest = (_rotated(ground, periods, responses.asked, percentile) for percentile in (50, 100))
+    frequency, amplitude = fourier.effective_amplitudes(plane[0], rate)
+    return {
+        "rotd50": median[0],
+        "rotd100": largest[0],
+        "rotd50_spectra": tuple(median) if len(median) > 1 else None,
+        "rotd100_spectra": tuple(largest) if len(largest) > 1 else None,
+        "rotd50_standard": _at_standard_periods(median[0], responses.standard),
+        "effective_amplitude_spectrum": EffectiveAmplitudeSpectrum(frequency=frequency, amplitude=amplitude),
+    }
+
+
+def _why_not_combined(record: Record) -> str | None:
+    level = sum(channel.orientation.horizontal for channel in record.channels)
+    if record.horizontal_pair():
+        return "Its horizontals were not recorded together for most of the shaking."
+    if level == 2:
+        return "Its horizontals are not at right angles. Use the option `rotate`."
+    if len(record.channels) > 1:
+        return f"It takes two channels that are known to be horizontal, and it has {level}."
+    return None
+
+
 def _jma_intensity(channels: Sequence[Channel], motions: Sequence[GroundMotion]) -> float | None:
     space = _together(channels, motions, ["acceleration"])
-    return None if space is None else intensity.jma_intensity(space[0], motions[0].rate)
+    return None if space is None else intensity.jma_intensity(space[0], max(motion.rate for motion in motions))
 
 
-def _peaks(
-    accelerations: Floats, rate: float, periods: Floats, dampings: Sequence[float]
-) -> tuple[dict[float, Peaks], Peaks, Floats]:
-    """The peaks at each damping; and, whatever was asked for, those at the standard periods and Housner's intensity."""
+def _responses(accelerations: Floats, rate: float, periods: Floats, dampings: Sequence[float]) -> _Responses:
     # These periods ride along with the others, since a pass of their own would cost several times as much.
     asked = periods if STANDARD_DAMPING in dampings else periods[:0]
     standard = slice(asked.size, asked.size + _STANDARD.size)
@@ -109,7 +133,7 @@ def _peaks(
         else peak_responses(accelerations, rate, periods, damping)
         for damping in dampings
     }
-    return peaks, together.at(standard), intensity.housner_intensity(together.along[:, standard.stop :])
+    return _Responses(peaks, together.at(standard), intensity.housner_intensity(together.along[:, standard.stop :]))
 
 
 def _rotated(ground: Floats, periods: Floats, peaks: dict[float, Peaks], percentile: int) -> list[RotatedSpectrum]:
@@ -139,17 +163,27 @@ def _geometric_mean(first: ChannelResult, second: ChannelResult) -> RotatedSpect
 
 
 def _together(channels: Sequence[Channel], motions: Sequence[GroundMotion], quantities: Sequence[str]) -> Floats | None:
-    """(quantities, components, samples) on one time axis, with zeros where a component was not recorded."""
-    if (spans := common_axis(channels)) is None:
+    """(quantities, components, samples) at the fastest rate, with zeros where a component was not recorded."""
+    rate = max(motion.rate for motion in motions)
+    series = [_at_rate([getattr(each.series, name) for name in quantities], each.rate, rate) for each in motions]
+    alike = [replace(channel, rate=rate, samples=rows[0]) for channel, rows in zip(channels, series, strict=True)]
+    if (spans := common_axis(alike)) is None:
         return None
     starts, ends = spans
     plane = np.zeros((len(quantities), len(channels), ends.max()))
-    for at, motion in enumerate(motions):
-        for rows, quantity in zip(plane, quantities, strict=True):
-            rows[at, starts[at] : ends[at]] = getattr(motion.series, quantity)
+    for at, rows in enumerate(series):
+        plane[:, at, starts[at] : ends[at]] = rows
     power = plane[0] ** 2
     shared = power[:, starts.max() : ends.min()].sum(axis=1) >= SHARED_SHAKING * power.sum(axis=1)
     return plane if shared.all() else None
+
+
+def _at_rate(rows: list[Floats], rate: float, faster: float) -> list[Floats]:
+    """A spline of high order is as good as band-limited, and has no edge where a series ends at an offset."""
+    if faster / rate - 1 <= 1e-6:
+        return rows
+    places = np.arange(0, rows[0].size - 1 + 1e-9, rate / faster)
+    return [interpolate.make_interp_spline(np.arange(row.size), row, k=7)(places) for row in rows]
 
 
 def _response_spectrum(motion: GroundMotion, periods: Floats, damping: float, displacement: Floats) -> ResponseSpectrum:

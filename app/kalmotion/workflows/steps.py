@@ -10,7 +10,6 @@ from pathlib import Path
 
 from kalmotion.core.errors import Skipped
 from kalmotion.core.storage import write_whole, writing_whole
-from kalmotion.domain.place import Origin
 from kalmotion.exports import export_correction, export_identification
 from kalmotion.exports.files import File, write_as_one
 from kalmotion.exports.source import Corrected
@@ -19,6 +18,7 @@ from kalmotion.instruments.catalogue import find_instrument, load_catalogue
 from kalmotion.io.contents import Saved
 from kalmotion.options import CorrectionOptions, Format, parse_options
 from kalmotion.results.correction import CorrectionResult
+from kalmotion.results.verdicts import with_flags
 from kalmotion.runtime.tasks import RESULT, Task, Written, checksum
 from kalmotion.settings import Settings
 from kalmotion.workflows.correct import (
@@ -32,6 +32,7 @@ from kalmotion.workflows.correct import (
 )
 from kalmotion.workflows.identify.kinds import STRUCTURES, Identification, calibration_of
 from kalmotion.workflows.inputs import instrument_file
+from kalmotion.workflows.judging import neighbours_flags, observation_of
 from kalmotion.workflows.parts import Parts
 
 OPERATORS = "of-operator"  # the folder in which a task carries the operator's files to another machine
@@ -40,6 +41,7 @@ OPERATORS = "of-operator"  # the folder in which a task carries the operator's f
 @dataclass(frozen=True)
 class WaitingRecords:
     head: CorrectionResult  # with what was skipped in reading
+    options: CorrectionOptions
     ids: tuple[str, ...]  # of the records, each of which lies in the file that `record_file` names
 
 
@@ -68,33 +70,41 @@ def read(
             skipped.append(record)
             continue
         with (folder / record_file(len(ids))).open("wb") as file:
-            pickle.dump(record, file, protocol=5)
+            pickle.dump((record, prepared.options), file, protocol=5)
         ids.append(record.id)
-    return WaitingRecords(completed(prepared.head, [*skipped, *lacking], ()), tuple(ids))
+    return WaitingRecords(completed(prepared.head, [*skipped, *lacking], ()), prepared.options, tuple(ids))
 
 
 def correct(folder: Path, task: Task, number: int) -> None:
     """Correct a record that waits, and write it as a part."""
-    options = parse_options(CorrectionOptions, task.fields)
     with (folder / record_file(number)).open("rb") as file:  # `read` wrote it, in a folder of the service's own
-        found, skipped = correct_one(pickle.load(file), options)
+        record, options = pickle.load(file)
+    found, skipped = correct_one(record, options)
     Parts(folder).write(number, found if task.stored or options.series else found and found.without_series(), skipped)
 
 
 def assemble(folder: Path, task: Task, waiting: WaitingRecords, failures: dict[int, Skipped]) -> Written:
     """Return the result that the parts make. `failures` are the records whose step did not end well."""
-    parts, numbers, skipped, events = Parts(folder), [], [], []
+    parts, numbers, skipped, events, observations = Parts(folder), [], [], [], []
     for number in range(len(waiting.ids)):
         part = None if number in failures else parts.read(number)
         skipped += part.skipped if part else [failures[number]]
         if part and part.fields:
             numbers.append(number)
-            events.append(part.fields.get("event") and Origin(**part.fields["event"]))
+            record = part.record(with_series=False)
+            events.append(record.event)
+            observations.append(observation_of(record))
     head = completed(waiting.head, skipped, events)
     if not numbers:
         raise nothing_usable(head.skipped)
+    options = waiting.options
+    for number, flags in zip(
+        numbers, neighbours_flags(observations if head.event else [], options.thresholds), strict=False
+    ):
+        if flags:
+            part = parts.read(number)
+            parts.write(number, with_flags(part.record(with_series=True), flags), part.skipped)
     parts.write_head(head, numbers)
-    options = parse_options(CorrectionOptions, task.fields)
     return export(folder / RESULT, parts.corrected(with_series=options.series), options.format, durable=task.stored)
 
 

@@ -2,15 +2,16 @@
 
 import asyncio
 import json
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
 from pathlib import Path
 
 from kalmotion import __version__
-from kalmotion.core.errors import InputError, KalmotionError, Skipped
+from kalmotion.core.errors import Flag, InputError, KalmotionError, Skipped
 from kalmotion.domain.record import Record
+from kalmotion.earthquake.neighbours import Observation
 from kalmotion.exports import export_correction
 from kalmotion.exports.files import File, write_files
 from kalmotion.exports.reports.index import Count
@@ -22,6 +23,7 @@ from kalmotion.io.reader import index_file
 from kalmotion.io.tree import DiskFile, files_under
 from kalmotion.options import CorrectionOptions, parse_options
 from kalmotion.results.correction import CorrectionResult
+from kalmotion.results.verdicts import with_flags
 from kalmotion.runtime.faults import PASSING
 from kalmotion.runtime.runner import Runner
 from kalmotion.settings import Settings
@@ -29,10 +31,11 @@ from kalmotion.workflows.batch.state import PlannedRecord, State, failure_row
 from kalmotion.workflows.batch.summary import write_summary
 from kalmotion.workflows.correct import check_periods, correct_in_turn, prepare_indexed
 from kalmotion.workflows.dispatch import started
+from kalmotion.workflows.judging import observation_of
 
 Advance = Callable[[str, int, int | None], None]  # the stage, how much of it is done, and of how much
 Read = tuple[CorrectionResult, list[Record | Skipped]]
-Exported = tuple[list[Row], list[File]]
+Exported = tuple[list[Row], list[File], Observation | None]
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ def run_batch(folder: Path, output: Path, fields: dict[str, str], settings: Sett
     if folder.resolve() == output.resolve():
         raise InputError("invalid_option", "The results would be taken for records. Give -o a folder of their own.")
     # Series are written only in a format that was asked for.
-    options = parse_options(CorrectionOptions, {"series": "format" in fields} | fields)
+    options = parse_options(CorrectionOptions, {"series": "format" in fields} | fields).over(settings.thresholds)
     check_periods(options, settings)
     with State(output, folder) as state:
         batch = _Batch(folder, output, options, state, advance)
@@ -108,19 +111,23 @@ class _Batch:
 
         def correct(record: PlannedRecord) -> Awaitable[Exported]:
             read = partial(_read, record.plan, self.options, runner.for_workers)
-            return runner.run_after(read, partial(_exported, self.options))
+            return runner.run_after(read, partial(_exported, self.options, record.beside))
 
-        def done(record: PlannedRecord, found: Exported | KalmotionError) -> None:
+        def note(record: PlannedRecord, found: Exported | KalmotionError) -> None:
             if isinstance(found, KalmotionError):
                 channels = sorted({segment.name for segment in record.plan.group.segments})
                 self.state.finish(record, [failure_row(Skipped.because(name, found)) for name in channels], final=False)
             else:
-                rows, files = found
+                rows, files, observation = found
                 written = write_files(files, self.output / record.folder) if files else []
-                self.state.finish(record, rows, written, final=True)
+                self.state.finish(record, rows, written, observation, final=True)
+
+        def done(record: PlannedRecord, found: Exported | KalmotionError) -> None:
+            note(record, found)
             self.advance("Correcting", next(numbers), total)
 
         await runner.each(self.state.to_do(), correct, done)
+        await runner.each(self.state.judged_anew(self.options.thresholds), correct, note)
         return resumed
 
     def _circumstances(self, settings: Settings) -> str:
@@ -135,8 +142,10 @@ def _read(plan: RecordPlan, options: CorrectionOptions, settings: Settings) -> R
     return prepared.head, list(prepared.records())
 
 
-def _exported(options: CorrectionOptions, read: Read) -> Exported:
+def _exported(options: CorrectionOptions, beside: Sequence[Flag], read: Read) -> Exported:
     result = correct_in_turn(*read, options)
+    result = result.model_copy(update={"records": tuple(with_flags(record, beside) for record in result.records)})
+    observation = observation_of(result.records[0]) if result.records else None
     rows = [summary_row(channel, record) for record in result.records for channel in record.channels]
     files = export_correction(Corrected.of(result), options.format) if result.records else []
-    return [*rows, *map(failure_row, result.skipped)], [file.whole() for file in files]
+    return [*rows, *map(failure_row, result.skipped)], [file.whole() for file in files], observation

@@ -5,15 +5,18 @@ import json
 import pickle
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from kalmotion.core.errors import Skipped
+from kalmotion.core.errors import Flag, Skipped
 from kalmotion.core.storage import claim_folder, open_database
+from kalmotion.earthquake.neighbours import Observation, judge_together
 from kalmotion.exports.files import Namer
 from kalmotion.exports.tables import Row
 from kalmotion.io.index import Entry, FileIndex
 from kalmotion.io.planning import RecordPlan
+from kalmotion.options import Thresholds
 
 MIGRATIONS = (
     """
@@ -40,6 +43,9 @@ MIGRATIONS = (
     ALTER TABLE entries ADD COLUMN whole_numbers INTEGER;
     ALTER TABLE done ADD COLUMN files TEXT NOT NULL DEFAULT '[]';
     ALTER TABLE done ADD COLUMN folder TEXT;
+    ALTER TABLE done ADD COLUMN earthquake TEXT;
+    ALTER TABLE done ADD COLUMN observation TEXT;
+    ALTER TABLE done ADD COLUMN beside TEXT NOT NULL DEFAULT '[]';
     CREATE INDEX by_result ON done (folder);
     UPDATE files SET stamp = ''
     """,
@@ -60,6 +66,7 @@ class PlannedRecord(NamedTuple):
     source: str  # the path of its first file
     folder: str  # for its results, from the batch's own
     plan: RecordPlan
+    beside: tuple[Flag, ...] = ()  # what it earns beside the other records of its earthquake
 
 
 class State:
@@ -106,15 +113,37 @@ class State:
         query = "SELECT record FROM plan LEFT JOIN done USING (key) WHERE final IS NOT 1 ORDER BY first, key"
         return (pickle.loads(record) for (record,) in self._database.execute(query))  # this run's own table
 
-    def finish(self, record: PlannedRecord, rows: Sequence[Row], written: Sequence[Path] = (), *, final: bool) -> None:
+    def finish(
+        self,
+        record: PlannedRecord,
+        rows: Sequence[Row],
+        written: Sequence[Path] = (),
+        observation: Observation | None = None,
+        *,
+        final: bool,
+    ) -> None:
         """Note a record's rows of the summary. What is not `final` is tried again by the next run."""
         rows = [{**row, "source": record.source, "result": record.folder if written else None} for row in rows]
         files = [path.relative_to(self._output / record.folder).as_posix() for path in written]
+        origin = next((f"{each.path} {each.member}" for each in record.plan.companions if each.kind == "origin"), None)
+        values = record.key, json.dumps(rows), final, json.dumps(files), record.folder, observation and origin
         with self._database:
             overwritten = "DELETE FROM done WHERE folder = ? AND key NOT IN (SELECT key FROM plan)"
             self._database.execute(overwritten, (record.folder,))
-            values = record.key, json.dumps(rows), final, json.dumps(files), record.folder
-            self._database.execute("REPLACE INTO done VALUES (?, ?, ?, ?, ?)", values)
+            noted = json.dumps(observation), _as_text(record.beside)
+            self._database.execute("REPLACE INTO done VALUES (?, ?, ?, ?, ?, ?, ?, ?)", (*values, *noted))
+
+    def judged_anew(self, limits: Thresholds) -> list[PlannedRecord]:
+        """Return the records to write again, because their neighbours have changed what is to be said of them."""
+        query = "SELECT * FROM plan JOIN done USING (key) WHERE earthquake IS NOT NULL ORDER BY earthquake, first"
+        changed = []
+        for _, of_earthquake in groupby(self._database.execute(query), lambda row: row["earthquake"]):
+            rows = list(of_earthquake)
+            earned = judge_together([Observation(*json.loads(row["observation"])) for row in rows], limits)
+            for row, flags in zip(rows, earned, strict=True):
+                if _as_text(flags) != row["beside"]:
+                    changed.append(pickle.loads(row["record"])._replace(beside=tuple(flags)))
+        return changed
 
     def rows(self) -> Iterator[Row]:
         """Yield a row for each channel, for each failure, and for each file that was not used."""
@@ -139,6 +168,10 @@ class State:
 def failure_row(skipped: Skipped) -> Row:
     """Return the summary's row for something that was left out."""
     return {"id": skipped.source, "error": skipped.code, "reason": skipped.message}
+
+
+def _as_text(flags: Sequence[Flag]) -> str:
+    return json.dumps([flag.message for flag in flags])
 
 
 def _digest(*parts: object) -> str:

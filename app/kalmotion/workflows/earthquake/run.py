@@ -64,7 +64,10 @@ async def process_event(
     `again` also asks for the stations that had no data or too few.
     """
     fields = {"series": "false", **options}
-    chosen, listener = parse_options(EventOptions, fields), listener or (lambda _: None)
+    chosen, listener = (
+        parse_options(EventOptions, fields).over(runner.settings.thresholds),
+        listener or (lambda _: None),
+    )
     given = [Upload("origin.xml", origin), *([Upload("rupture.json", rupture)] if rupture else [])]
     earthquake = await runner.run_here(sole_origin, given)
     with closing(claim_folder(output)):
