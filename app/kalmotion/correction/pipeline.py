@@ -30,6 +30,7 @@ from kalmotion.correction.preprocess.deconvolution import deconvolve
 from kalmotion.correction.preprocess.quality import inspected, spike_heights
 from kalmotion.correction.preprocess.stretches import cut, strongest_stretch
 from kalmotion.correction.uncertainty.assessment import assess
+from kalmotion.correction.uncertainty.usable import within_known_noise
 from kalmotion.domain.record import LEAST_SAMPLES, RATES, Channel, Record
 from kalmotion.options import CorrectionOptions
 
@@ -49,7 +50,7 @@ def correct_record(record: Record, options: CorrectionOptions) -> CorrectedRecor
             skipped.append(Skipped.because(channel.id, motion))
         else:
             channels.append(channel)
-            motions.append(replace(motion, spikes=spike_heights(channel)))
+            motions.append(replace(within_known_noise(motion), spikes=spike_heights(channel)))
     if options.rotate:
         channels, motions = to_north_east_up(record.id, channels, motions)
     progress.report(1)

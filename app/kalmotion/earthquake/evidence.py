@@ -89,7 +89,8 @@ class Evidence:
         if (rise := self._rise(least_share=0)) is None:
             return None
         quiet = envelope.power[envelope.between(-math.inf, rise - 1)]
-        lowest = np.min(envelope.power, where=envelope.recorded.all(axis=0), initial=np.inf)
+        # What lies far above the record's calm is the coda of a P wave that it missed, and no noise.
+        lowest = np.quantile(envelope.power[envelope.recorded.all(axis=0)], 0.1)
         return rise - 0.5 if quiet.size >= LEAST_NOISE and np.median(quiet) <= RISE**2 * lowest else None
 
     @property

@@ -22,6 +22,7 @@ VERDICTS: dict[str, RecordVerdict] = {
     "components_unlike": "doubtful",
     "peak_in_doubt": "doubtful",
     "burst": "doubtful",
+    "several_shocks": "doubtful",
     "low_snr": "doubtful",
     "coordinates": "doubtful",
 }

@@ -1,11 +1,15 @@
 """The longest period at which the signal dominates."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from kalmotion.core.arrays import Floats
+from kalmotion.correction.motion import GroundMotion
 from kalmotion.correction.preprocess.noise import Bands, Noise
 
 LEAST_RATIO = 3.0  # signal over noise, in amplitude
+LONGEST_UNMEASURED = 10.0  # s: real records whose quiet start is cut off mostly keep their spectra to here
 STEP_TIMING = 1.0  # s: about how well a step in the baseline can be placed
 
 
@@ -30,3 +34,10 @@ def usable_period(
         return min(float(1 / bands.frequency[0]), seconds)
     around = slice(below[-1], below[-1] + 2)
     return min(float(np.exp(-np.interp(0, margin[around], np.log(bands.frequency[around])))), seconds)
+
+
+def within_known_noise(motion: GroundMotion) -> GroundMotion:
+    """Return the motion with a bounded usable period if no noise was measured: unknown is not long."""
+    if motion.usable_period and any(flag.code == "no_pre_event" for flag in motion.flags):
+        return replace(motion, usable_period=min(motion.usable_period, LONGEST_UNMEASURED))
+    return motion
