@@ -123,13 +123,6 @@ class CorrectionOptions(Value):
             raise ValueError("highpass: it must be below lowpass")
         return self
 
-    @model_validator(mode="after")
-    def _keep_series_for_shakemap(self) -> Self:
-        """Its files hold no series, but its three periods are computed from them."""
-        if self.format == "shakemap":
-            object.__setattr__(self, "series", True)
-        return self
-
 
 class FetchOptions(Value):
     event_id: Annotated[str, Field(max_length=200)] | None = None

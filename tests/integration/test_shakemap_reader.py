@@ -40,7 +40,7 @@ def test_shakemap_reads_the_larger_horizontal_of_every_station_and_drops_the_fla
     result = corrected(periods=[0.3, 1, 3], damping=0.02)
     good = {
         "XX.STA": variant(result, "XX.STA..HN"),
-        "XX.STA_2": variant(result, "XX.STA.10.HN"),
+        "XX.GAP": variant(result, "XX.GAP..HN", flags=("gap", None, None)),
         "XX.A": variant(result, "XX.A..HN", "123"),
         "XX.B": variant(result, "XX.B..HN", "123", order=(2, 0, 1)),
         "XX.C": variant(result, "XX.C..HN", "23Z"),
@@ -49,8 +49,12 @@ def test_shakemap_reads_the_larger_horizontal_of_every_station_and_drops_the_fla
         "XX.O_Hara_s_": variant(result, "O'Hara s "),
         "MMI_.F": variant(result, "MMI.F..HN"),
     }
-    bad = [variant(result, f"XX.{code}..HN", flags=(code, None, None)) for code in ("clipped", "gap", "rejected")]
-    kalmotion.save(result.model_copy(update={"records": (*good.values(), *bad)}), tmp_path, "shakemap")
+    bad = [
+        variant(result, f"XX.{code}..HN", flags=(code, None, None))
+        for code in ("clipped", "misses_shaking", "rejected", "other_earthquake")
+    ]
+    second = variant(result, "XX.STA.10.HN", order=(2, 2, 2))
+    kalmotion.save(result.model_copy(update={"records": (second, *good.values(), *bad)}), tmp_path, "shakemap")
     found = json.loads(subprocess.check_output([reader, "-c", READ, tmp_path / "kalmotion_dat.xml"]))
 
     horizontals = result.records[0].channels[:2]

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import kalmotion
 from kalmotion.core.errors import Flag
 from kalmotion.domain.place import Origin, Station
+from kalmotion.results.verdicts import judged
 from simulate import recorded, trace
 
 ORIGIN = Origin(
@@ -28,6 +29,6 @@ def corrected(**options):
 def variant(result, sensor, letters="ENZ", flags=(None, None, None), order=(0, 1, 2), **changes):
     channels = []
     for letter, code, at in zip(letters, flags, order, strict=False):
-        update = {"id": sensor + letter, "flags": (Flag(code=code, message=""),) if code else ()}
+        update = {"id": sensor + letter, "flags": (Flag(code=code, message=f"It is {code}."),) if code else ()}
         channels.append(result.records[0].channels[at].model_copy(update=update | changes))
-    return result.records[0].model_copy(update={"id": sensor, "channels": tuple(channels)})
+    return judged(result.records[0].model_copy(update={"id": sensor, "channels": tuple(channels)}))

@@ -2,7 +2,7 @@
 
 import itertools
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,15 +12,17 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
-from kalmotion.results.words import BAND, FIGURES
+from kalmotion.results.words import BAND, FIGURES, SHAKEMAP_USES
 
 if TYPE_CHECKING:
-    from kalmotion.results.correction import ChannelResult, CorrectionResult
+    from kalmotion.results.correction import ChannelResult, CorrectionResult, RecordResult
     from kalmotion.results.identification import IdentificationResult
     from kalmotion.results.modes import ModesResult
 
 LINE_INTERVAL = 10.0  # s between lines of progress in a log
 MOST_MESSAGES = 3  # of one flag, which is one for each component of a sensor
+MOST_IN_FULL = 6  # records; more are summed up
+MOST_LISTED = 8  # lines of one kind in such a summary
 
 
 def say(text: str, *, error: bool = False) -> None:
@@ -92,17 +94,113 @@ def show_table(names: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
 
 
 def show_correction(result: "CorrectionResult") -> None:
-    """Print each channel's measures, the flags, and what was skipped."""
+    """Print the measures, flags and verdicts, what ShakeMap gets, and what was skipped; of many records, a summary."""
+    in_full = len(result.records) <= MOST_IN_FULL
+    if in_full:
+        _show_channels(result)
+        _show_flags(result)
+    else:
+        _show_summary(result)
+    _show_verdicts(result, in_full=in_full)
+    skipped = [f"Skipped {entry.source} ({entry.code}): {entry.message}" for entry in result.skipped]
+    for line in skipped if in_full else _first(skipped, "result.json"):
+        say(line, error=True)
+
+
+def show_left_out(path: Path) -> None:
+    """Print the start of ShakeMap's `left_out.txt`, if it lists anything."""
+    if path.is_file() and (lines := path.read_text("utf-8").splitlines()):
+        say("ShakeMap will not use:")
+        for line in _first(lines, path.name):
+            say(f"  {line}")
+
+
+def _first(lines: list[str], where: str) -> list[str]:
+    more = len(lines) - MOST_LISTED
+    return [*lines[:MOST_LISTED], f"{more} more are in {where}."] if more > 1 else lines
+
+
+def _show_channels(result: "CorrectionResult") -> None:
     rows: list[list[str]] = []
     names = iter(result.channels)
     for record in result.records:
         rows += (_channel_row(next(names), channel) for channel in record.channels)
-        if median := record.rotd50:
-            rows.append(["RotD50", *map(figure, (median.pga, median.pgv, median.pgd))])
-    show_table(["\nchannel", "PGA\nm/s²", "PGV\nm/s", "PGD\nm", "D5-95\ns", "usable\nto, s", "offset\nm (95%)"], rows)
-    _show_flags(result)
-    for entry in result.skipped:
-        say(f"Skipped {entry.source} ({entry.code}): {entry.message}", error=True)
+        if record.rotd50:
+            rows.append(["RotD50", *_rotd50(record)])
+    show_table(
+        ["\nchannel", "PGA\nm/s²", "PGV\nm/s", "PGD\nm", "D5-95\ns", "usable\nto, s", "offset\nm (95%)", "\nverdict"],
+        rows,
+    )
+    for name, channel in result.channels.items():
+        if corners := channel.corners:
+            lowpass = f"low-pass at {figure(corners.lowpass)} Hz" if corners.lowpass else "no low-pass"
+            say(f"{name}: high-pass at {figure(corners.highpass)} Hz, {lowpass}.")
+    for record in result.records:
+        if record.not_combined_reason:
+            say(f"{record.id} has no RotD50. {record.not_combined_reason}")
+
+
+def _show_summary(result: "CorrectionResult") -> None:
+    """The strongest records that are not unusable, and a count of the verdicts and of each flag."""
+    usable = [record for record in result.records if record.verdict != "unusable"]
+    strongest = sorted(usable, key=_pga, reverse=True)[:MOST_LISTED]
+    if strongest:
+        rows = ([record.id, figure(_pga(record)), *_rotd50(record), str(record.verdict)] for record in strongest)
+        show_table(
+            [
+                "strongest\nusable records",
+                "largest\nPGA, m/s²",
+                "RotD50\nPGA, m/s²",
+                "RotD50\nPGV, m/s",
+                "RotD50\nPGD, m",
+                "\nverdict",
+            ],
+            rows,
+        )
+    verdicts = Counter(record.verdict for record in result.records)
+    counts = ", ".join(f"{verdicts[name]} {name}" for name in ("good", "doubtful", "unusable"))
+    say(f"{len(result.records)} records: {counts}. The result has each one's measures and flags.")
+    flags = Counter(
+        code
+        for record in result.records
+        for code in dict.fromkeys(flag.code for each in record.channels for flag in each.flags)
+    )
+    if flags:
+        say(f"Records with each flag: {', '.join(f'{code} {count}' for code, count in flags.most_common())}.")
+
+
+def _show_verdicts(result: "CorrectionResult", *, in_full: bool) -> None:
+    """Of many records, only those that ShakeMap does not use or that a person should look at, in that order."""
+    from kalmotion.exports.selection import shakemap_uses
+    from kalmotion.exports.source import Corrected
+
+    uses = shakemap_uses(Corrected.of(result))
+    lines: dict[str, list[str]] = {"unusable": [], "left_out": [], "doubtful": [], "good": []}
+    for record, use in zip(result.records, uses, strict=True):
+        kind, line = str(record.verdict), f"{record.id} is {record.verdict}. {record.verdict_reason}"
+        if result.event and use.status != "used":
+            line += f" ShakeMap {SHAKEMAP_USES[use.status]}."
+            if kind != "unusable":
+                kind, line = "left_out", f"{line} {use.reason}"
+        lines[kind].append(line)
+    if result.event:
+        say(f"ShakeMap uses {sum(use.status == 'used' for use in uses)} of {len(uses)} records.")
+    if not in_full:
+        del lines["good"]
+    listed = list(itertools.chain(*lines.values()))
+    for line in _first(listed, "the report, which --format html writes"):
+        say(line)
+
+
+def _pga(record: "RecordResult") -> float:
+    return max(channel.measures.pga for channel in record.channels if channel.verdict != "unusable")
+
+
+def _rotd50(record: "RecordResult") -> list[str]:
+    if (median := record.rotd50) is None:
+        return ["none"] * 3
+    bound = "≥" if record.combined_is_lower_bound else ""
+    return [bound + figure(peak) for peak in (median.pga, median.pgv, median.pgd)]
 
 
 def _show_flags(result: "CorrectionResult") -> None:
@@ -197,7 +295,7 @@ def _channel_row(name: str, channel: "ChannelResult") -> list[str]:
     if offset and offset.resolved:
         permanent = f"{offset.value:.3f}±{BAND * offset.std:.3f}"
     pga, *others = map(figure, values)
-    return [name, f"≥{pga}" if measures.pga_is_lower_bound else pga, *others, permanent]
+    return [name, f"≥{pga}" if measures.pga_is_lower_bound else pga, *others, permanent, str(channel.verdict)]
 
 
 def _console(*, error: bool = False) -> Console:

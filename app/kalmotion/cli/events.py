@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kalmotion.cli.display import printable, progress_bars, say
+from kalmotion.cli.display import printable, progress_bars, say, show_left_out
 from kalmotion.cli.flags import with_flags
 from kalmotion.cli.stopping import interrupt_on_sigterm
 from kalmotion.core.errors import InputError
@@ -92,6 +92,7 @@ def _show(outcome: "EventOutcome", output: Path) -> None:
         say(f"Some or all data are absent of {printable(names)}. The report says why. Run this again to ask once more.")
     for entry in (*outcome.unread, *outcome.failed):
         say(f"Skipped {entry.source} ({entry.code}): {entry.message}", error=True)
+    show_left_out(output / "shakemap/left_out.txt")
     if not outcome.new:
         say("Nothing has changed since the last run, so the exports were left as they are.")
     say(f"See {output / 'report.html'}. ShakeMap's files are in {output / 'shakemap'}.")

@@ -7,9 +7,9 @@ from datetime import datetime
 from kalmotion.domain.place import Origin
 from kalmotion.domain.record import Orientation
 from kalmotion.exports.files import File
-from kalmotion.exports.rejections import rejection, without_rejected_combinations
+from kalmotion.exports.rejections import rejection
 from kalmotion.exports.source import Corrected
-from kalmotion.exports.tables import PEAKS, Row, channel_measures, flag_codes, table
+from kalmotion.exports.tables import PEAKS, Row, channel_measures, flag_codes, record_notes, table
 from kalmotion.results.correction import (
     STANDARD_DAMPING,
     STANDARD_PERIODS,
@@ -46,6 +46,7 @@ _UNITS = {  # of a channel's measures
     "permanent_displacement_std": "m",
     "permanent_displacement_resolved": None,
 }
+_SIGNAL_UNITS = {"snr": None, "usable_band_low": "Hz", "usable_band_high": "Hz"}
 _DISTANCES = {
     "epicentral": "epicentral_distance",
     "hypocentral": "hypocentral_distance",
@@ -58,7 +59,7 @@ _DISTANCES = {
 
 def flatfile_files(result: Corrected) -> Iterator[File]:
     """Return `flatfile.csv`, whose headings state the units."""
-    rows = (_row(without_rejected_combinations(record), result.head.event) for record in result.summaries())
+    rows = (_row(record, result.head.event) for record in result.summaries())
     yield File("flatfile.csv", table(rows), "text/csv")
 
 
@@ -69,7 +70,7 @@ def _row(record: RecordResult, event: Origin | None) -> Row:
     for place in PLACES:
         cells |= _component(place, placed.get(place))
     cells["other_channels"] = " ".join(each.id for each in record.channels if not _among(each, placed.values()))
-    return cells | _spectra(record, placed)
+    return cells | _spectra(record, placed) | _verdicts(record, placed)
 
 
 def _placed(channels: Sequence[ChannelResult]) -> dict[str, ChannelResult]:
@@ -133,9 +134,6 @@ def _combined(record: RecordResult, placed: dict[str, ChannelResult]) -> Cells:
 
 def _component(place: str, channel: ChannelResult | None) -> Cells:
     """A rejected channel keeps its name, its flags and the reason, and loses its measures."""
-    measures: Cells = {}
-    if channel and rejection(channel) is None:
-        measures = channel_measures(channel) | (channel.corners.model_dump() if channel.corners else {})
     cells = {
         "id": channel and channel.id,
         "azimuth (deg)": channel and channel.azimuth,
@@ -143,9 +141,25 @@ def _component(place: str, channel: ChannelResult | None) -> Cells:
         "sampling_rate (Hz)": channel and channel.sampling_rate,
         "flags": flag_codes(channel) if channel else None,
         "rejection": rejection(channel) if channel else None,
-        **{f"{name} ({unit})" if unit else name: measures.get(name) for name, unit in _UNITS.items()},
+        **_measures(channel, _UNITS),
     }
     return {f"{place}_{name}": cell for name, cell in cells.items()}
+
+
+def _measures(channel: ChannelResult | None, units: dict[str, str | None]) -> Cells:
+    measures = channel_measures(channel) if channel and rejection(channel) is None else {}
+    return {f"{name} ({unit})" if unit else name: measures.get(name) for name, unit in units.items()}
+
+
+def _verdicts(record: RecordResult, placed: dict[str, ChannelResult]) -> Cells:
+    """These stand last, since programs may count on the places of the other columns."""
+    cells: Cells = {"verdict": record.verdict, "verdict_reason": record.verdict_reason}
+    cells |= {f"{name} (m)" if name == "sensor_depth" else name: cell for name, cell in record_notes(record).items()}
+    for place in PLACES:
+        channel = placed.get(place)
+        own: Cells = {"verdict": channel and channel.verdict, "verdict_reason": channel and channel.verdict_reason}
+        cells |= {f"{place}_{name}": cell for name, cell in (own | _measures(channel, _SIGNAL_UNITS)).items()}
+    return cells
 
 
 def _spectra(record: RecordResult, placed: dict[str, ChannelResult]) -> Cells:

@@ -5,48 +5,38 @@ from collections.abc import Iterable, Sequence
 from datetime import UTC
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-import numpy as np
 import orjson
 
-from kalmotion.core.errors import InputError, shorten
+from kalmotion.core.errors import InputError, Skipped, shorten
 from kalmotion.core.units import G
 from kalmotion.domain.place import Origin
 from kalmotion.exports.files import File, Namer, printable
+from kalmotion.exports.selection import ShakeMapUse, level, shakemap_uses, site_of, upright, why_unwritable
 from kalmotion.exports.source import Corrected
-from kalmotion.measures.oscillators import peak_responses
 from kalmotion.results.correction import ChannelResult, RecordResult
+from kalmotion.results.verdicts import VERDICTS
 
-PERIODS = {"psa03": 0.3, "psa10": 1.0, "psa30": 3.0}
-DAMPING = 0.05
-FLAGS = {
-    "G": {"clipped", "spike", "burst"},  # glitch
-    "I": {"gap", "truncated_file", "ends_during_shaking"},  # incomplete
-    "M": {"rejected"},  # manual
-    "T": {"implausible_amplitude"},  # outlier
+PSA = {"psa03": "psa_0_3s", "psa10": "psa_1s", "psa30": "psa_3s"}
+# ShakeMap's letter for a flag that makes a channel unusable. Any other such flag is a glitch, G.
+LETTERS = {
+    "misses_shaking": "I",  # incomplete
+    "not_screened": "I",
+    "rejected": "M",  # manual
+    "other_earthquake": "T",  # outlier
+    "implausible_amplitude": "T",
 }
+NO_GROUND_MOTION = ("not_a_channel", "superseded", "not_read", "gnss_unused")  # to skip these costs ShakeMap nothing
 FELT_REPORTS = ("mmi", "dyfi", "ciim", "intensity")  # a network of such a name is not taken for instruments
-MOST_TILT = 10.0  # degrees by which a component may be off the level, or off the vertical
 
 
 def shakemap_files(result: Corrected) -> list[File]:
     """Return the files for an event's `current` folder, and a list of what could not go there."""
     files = [_xml("event.xml", _earthquake(result.head.event))]
-    stations, namer = Element("stationlist"), Namer()
-    left_out = [f"{entry.source}: {entry.message}" for entry in result.head.skipped]
-    unfit = []
-    for record in result.records():
-        if reason := _why_unfit(record):
-            unfit.append(f"{record.id}: {reason}")
-            continue
-        stations.append(_station(record, namer))
-        tilted = (each for each in record.channels if not _is_level(each) and not _is_upright(each))
-        unfit += [f"{each.id}: It is not known to be level or vertical. Use the option rotate." for each in tilted]
-    if len(stations) == 0:
-        raise InputError("no_stations", f"No station can be written for ShakeMap. {shorten(' '.join(unfit), 600)}")
+    stations, left_out = _stations(result, shakemap_uses(result))
     files.append(_xml("kalmotion_dat.xml", stations))
     if result.head.rupture:
         files.append(_rupture(result.head.rupture))
-    listed = "".join(printable(line) + "\n" for line in unfit + left_out)
+    listed = "".join(printable(line) + "\n" for line in left_out)
     return [*files, File("left_out.txt", listed.encode(), "text/plain")]
 
 
@@ -72,16 +62,40 @@ def _earthquake(origin: Origin | None) -> Element:
     )
 
 
-def _why_unfit(record: RecordResult) -> str | None:
-    if record.station is None:
-        return "No file gives its place. Send its StationXML."
-    if not any(map(_is_level, record.channels)):
-        return "None of its channels is known to be horizontal. Send the horizontals, with their orientation."
-    return None
+def _stations(result: Corrected, uses: Sequence[ShakeMapUse]) -> tuple[Element, list[str]]:
+    """The station list, and a line for each record, channel or file that ShakeMap will not use."""
+    stations, namer, left_out = Element("stationlist"), Namer(), []
+    sensors: dict[str | None, str | None] = {}  # of each site that has a record, the one that is used
+    writable = False
+    for record, use in zip(result.summaries(), uses, strict=True):
+        writable = writable or why_unwritable(record) is None
+        if use.status != "left_out":
+            stations.append(_station(record, namer))
+        if use.status == "used":
+            sensors[site_of(record.id)] = record.id
+            written = {each.id for each in level(record.channels) + upright(record.channels)}
+            tilted = (each.id for each in record.channels if each.id not in written)
+            left_out += [f"{name}: It is not known to be level or vertical. Use the option rotate." for name in tilted]
+        else:
+            sensors.setdefault(site_of(record.id), None)
+            left_out.append(f"{record.id}: {'Written with a flag. ' if use.status == 'flagged' else ''}{use.reason}")
+    if not writable:
+        raise InputError("no_stations", f"No station can be written for ShakeMap. {shorten(' '.join(left_out), 600)}")
+    lost = (entry for entry in result.head.skipped if _is_lost(entry, sensors))
+    return stations, left_out + [f"{entry.source}: {entry.message}" for entry in lost]
+
+
+def _is_lost(entry: Skipped, sensors: dict[str | None, str | None]) -> bool:
+    """Not so a note on a station that has a record, nor a further sensor at a site that ShakeMap has."""
+    if entry.code in NO_GROUND_MOTION or entry.source in sensors:
+        return False
+    site = site_of(entry.source)
+    used = sensors.get(site) if site else None
+    return used is None or entry.source[:-1] == used
 
 
 def _station(record: RecordResult, namer: Namer) -> Element:
-    """ShakeMap knows no location code, and would let a station's second sensor overwrite its first."""
+    """Two codes that ShakeMap would read as one are numbered, or the second would overwrite the first."""
     assert record.station is not None
     network, code = record.id.split(".")[:2] if record.id.count(".") == 3 else ("", record.id)
     network = _code(network)[:20] or "XX"
@@ -95,11 +109,11 @@ def _station(record: RecordResult, namer: Namer) -> Element:
         lat=str(record.station.latitude),
         lon=str(record.station.longitude),
     )
-    horizontals = [channel for channel in record.channels if _is_level(channel)]
+    horizontals = level(record.channels)
     both = _flag(horizontals)  # or ShakeMap would take the other one for the larger
     for name, channel in zip(_horizontal_names(horizontals), horizontals, strict=True):
         _component(station, name, channel, both)
-    for number, channel in enumerate(filter(_is_upright, record.channels)):
+    for number, channel in enumerate(upright(record.channels)):
         name = _seed_code(channel)[:2] + str(number or "") + "Z"
         _component(station, name, channel, _flag([channel]))
     return station
@@ -116,31 +130,14 @@ def _horizontal_names(channels: Sequence[ChannelResult]) -> list[str]:
 def _component(station: Element, name: str, channel: ChannelResult, flag: str) -> None:
     component = SubElement(station, "comp", name=name, originalname=_code(channel.id, keep="."))
     values = {"acc": 100 * channel.measures.pga / G, "vel": 100 * channel.measures.pgv}  # %g and cm/s
-    values |= {tag: 100 * psa / G for tag, psa in zip(PERIODS, _pseudo_accelerations(channel), strict=True)}
+    values |= {tag: 100 * psa / G for tag, key in PSA.items() if (psa := getattr(channel.measures, key)) is not None}
     for tag, value in values.items():
         SubElement(component, tag, value=f"{value:.6g}", flag=flag)
 
 
-def _pseudo_accelerations(channel: ChannelResult) -> list[float]:
-    """Never interpolated, since a spectrum can change by a tenth between two of the default periods."""
-    for spectrum in channel.response_spectra or (channel.response_spectrum,):
-        known = dict(zip(spectrum.period.tolist(), spectrum.psa.tolist(), strict=True))
-        if spectrum.damping == DAMPING and all(period in known for period in PERIODS.values()):
-            return [known[period] for period in PERIODS.values()]
-    if channel.acceleration is None:
-        raise InputError(
-            "invalid_option",
-            "ShakeMap needs PSA at 0.3, 1 and 3 s and 5% damping, and this result holds neither those nor the series. "
-            "Correct again with format=shakemap.",
-        )
-    periods = np.array(list(PERIODS.values()))
-    peaks = peak_responses(channel.acceleration[None], channel.sampling_rate, periods, DAMPING)
-    return list(peaks.along[0] * (2 * np.pi / periods) ** 2)
-
-
 def _flag(channels: Iterable[ChannelResult]) -> str:
-    codes = {flag.code for channel in channels for flag in channel.flags}
-    return "".join(letter for letter, causes in FLAGS.items() if codes & causes) or "0"
+    causes = {flag.code for channel in channels for flag in channel.flags if VERDICTS.get(flag.code) == "unusable"}
+    return "".join(sorted({LETTERS.get(code, "G") for code in causes})) or "0"
 
 
 def _rupture(outlines: Sequence[Sequence[tuple[float, float, float]]]) -> File:
@@ -154,14 +151,6 @@ def _rupture(outlines: Sequence[Sequence[tuple[float, float, float]]]) -> File:
         "features": [{"type": "Feature", "properties": {"rupture type": "rupture extent"}, "geometry": geometry}],
     }
     return File("rupture.json", orjson.dumps(collection), "application/json")
-
-
-def _is_level(channel: ChannelResult) -> bool:
-    return channel.dip is not None and abs(channel.dip) <= MOST_TILT
-
-
-def _is_upright(channel: ChannelResult) -> bool:
-    return channel.dip is not None and abs(channel.dip) >= 90 - MOST_TILT
 
 
 def _seed_code(channel: ChannelResult) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from kalmotion.exports.files import Namer
 from kalmotion.exports.rejections import rejection
 from kalmotion.results.correction import ChannelResult, CorrectionResult, RecordResult
+from kalmotion.results.verdicts import judged, upgraded
 
 
 @dataclass(frozen=True)
@@ -16,9 +17,10 @@ class Corrected:
 
     @classmethod
     def of(cls, result: CorrectionResult) -> "Corrected":
-        """Return the view of a result that is held in memory."""
+        """Return the view of a result in memory, judged anew: a caller may have added flags, or kept it from 0.3.0."""
+        records = [judged(upgraded(record)) for record in result.records]
         head = result.model_copy(update={"records": ()})
-        return cls(head, lambda: iter(result.records), lambda: map(RecordResult.without_series, result.records))
+        return cls(head, lambda: iter(records), lambda: map(RecordResult.without_series, records))
 
     def channels(self) -> Iterator[tuple[str, ChannelResult, RecordResult]]:
         """Return each channel not rejected and its record, after a file name that no other record's channel has."""

@@ -9,7 +9,7 @@ import orjson
 
 from kalmotion.core.arrays import Floats
 from kalmotion.exports.files import File
-from kalmotion.exports.rejections import rejection, without_rejected_combinations
+from kalmotion.exports.rejections import rejection
 from kalmotion.exports.source import Corrected
 from kalmotion.results.base import Provenance
 from kalmotion.results.correction import (
@@ -40,6 +40,10 @@ ADDED_COLUMNS = (
     *("cav5", "cav_standardised", "bracketed_duration", "mmi"),
     *(f"{name}_distance" for name in _DISTANCES),
     "rejection",
+    *("verdict", "verdict_reason", "record_verdict", "record_verdict_reason"),
+    *("snr", "usable_band_low", "usable_band_high"),
+    *("combined_is_lower_bound", "not_combined_reason", "sensor_type", "sensor_depth", "on_structure"),
+    *("highpass", "lowpass"),
 )
 SUMMARY_COLUMNS = (
     "id",
@@ -69,22 +73,42 @@ def summary_row(channel: ChannelResult, record: RecordResult) -> Row:
         "start_time": channel.start_time and channel.start_time.isoformat(),
         "flags": flag_codes(channel),
         "rejection": rejection(channel),
+        "verdict": channel.verdict,
+        "verdict_reason": channel.verdict_reason,
+        "record_verdict": record.verdict,
+        "record_verdict_reason": record.verdict_reason,
+        **record_notes(record),
         **_places(record),
         **{f"{name}_distance": getattr(record.distances, name, None) for name in _DISTANCES},
     }
     if cells["rejection"] is None:
-        cells |= channel_measures(channel) | _record_measures(without_rejected_combinations(record))
+        cells |= channel_measures(channel) | _record_measures(record)
     return {name: cells.get(name) for name in SUMMARY_COLUMNS + ADDED_COLUMNS}
 
 
 def channel_measures(channel: ChannelResult) -> dict[str, object]:
     """Return a channel's measures by column, in SI units."""
-    cells = channel.measures.model_dump() | {"usable_period": channel.usable_period}
+    cells = channel.measures.model_dump() | {"usable_period": channel.usable_period, "snr": channel.snr}
+    if channel.usable_band:
+        cells["usable_band_low"], cells["usable_band_high"] = channel.usable_band
+    if channel.corners:
+        cells |= channel.corners.model_dump()
     if offset := channel.permanent_displacement:
         cells["permanent_displacement"] = offset.value
         cells["permanent_displacement_std"] = offset.std
         cells["permanent_displacement_resolved"] = offset.resolved
     return cells
+
+
+def record_notes(record: RecordResult) -> dict[str, object]:
+    """Return, by column, what limits a record's combined measures, and what and where its sensor is."""
+    return {
+        "combined_is_lower_bound": record.combined_is_lower_bound,
+        "not_combined_reason": record.not_combined_reason,
+        "sensor_type": record.sensor_type,
+        "sensor_depth": record.station and record.station.depth,
+        "on_structure": record.station and record.station.on_structure,
+    }
 
 
 def _record_measures(record: RecordResult) -> dict[str, object]:
@@ -161,7 +185,7 @@ def _under(head: bytes, columns: Sequence[Floats]) -> Iterator[bytes]:
 
 
 def _spectrum_rows(records: Iterable[RecordResult]) -> Iterator[Row]:
-    for record in map(without_rejected_combinations, records):
+    for record in records:
         start = record.channels[0].start_time
         accepted = [channel for channel in record.channels if rejection(channel) is None]
         spectra: dict[str, Sequence[ResponseSpectrum | RotatedSpectrum | None]] = {

@@ -35,11 +35,24 @@ FLAGS: Final = {  # any other is called by its code
     "gnss_unused": "GNSS not used",
     "gnss_disagrees": "GNSS disagrees",
     "burst": "Electrical burst",
+    "other_earthquake": "Another earthquake",
+    "misses_shaking": "Misses the strongest shaking",
+    "noise_only": "Only noise",
+    "dead_component": "Dead component",
+    "components_unlike": "Components unlike",
+    "peak_in_doubt": "Peak in doubt",
+    "amplitude_outlier": "Outlier in level",
+    "clock_outlier": "Outlier in time",
+    "sensors_disagree": "Sensors at the site disagree",
+    "coordinates": "Doubtful coordinates",
+    "not_screened": "Not screened",
     "stated_value_contradicted": "The readings contradict the setup",
     "residuals_not_white": "The model misses something",
     "not_identifiable": "Not determined by the data",
     "not_unique": "More than one solution",
 }
+
+SHAKEMAP_USES: Final = {"used": "gets it", "flagged": "gets it flagged", "left_out": "does not get it"}
 
 UNITS: Final = kinds.UNITS  # of an identified number, by the end of its path
 
@@ -59,6 +72,8 @@ PLAIN: Final = {  # how a message names an option to a program, and how to a rea
     "`end`": "the end time",
     "`highpass`": "the high-pass corner",
     "`lowpass`": "the low-pass corner",
+    "`map_all_sensors`": "the option to map all sensors",
+    "`event_id`": "the earthquake's id",
     "method=kalman": "the Kalman smoother",
     "method=bandpass": "the conventional filter",
     "method=white-noise": "the 1988 filter",

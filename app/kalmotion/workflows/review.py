@@ -14,10 +14,10 @@ import orjson
 
 from kalmotion.core.errors import Flag, InputError, KalmotionError, Value
 from kalmotion.core.storage import check_format, sync_folder, write_whole
-from kalmotion.exports.rejections import without_rejected_combinations
 from kalmotion.exports.source import Corrected
 from kalmotion.options import Format
 from kalmotion.results.correction import RecordResult
+from kalmotion.results.verdicts import judged, upgraded
 from kalmotion.runtime.tasks import Written
 from kalmotion.workflows.parts import Parts, StoredRecord
 from kalmotion.workflows.steps import export
@@ -38,7 +38,7 @@ class Rejection(Value):
 
 
 class ReviewedParts(Parts):
-    """Each rejected channel carries the flag `rejected`, whose message is the reason, and is in no combination."""
+    """A job's records with today's verdicts. A rejected channel has the flag `rejected`, with the reason."""
 
     def __init__(self, job_folder: Path) -> None:
         super().__init__(job_folder)
@@ -47,11 +47,12 @@ class ReviewedParts(Parts):
     def __getitem__(self, index: int) -> StoredRecord:
         part = super().__getitem__(index)
         assert part.fields is not None
-        if not (own := [each for each in self.rejections if each.record == index]):
+        own = [each for each in self.rejections if each.record == index]
+        if not own and part.fields.get("verdict"):
             return part
         for each in own:
             part.fields["channels"][each.channel]["flags"].append(Flag(code="rejected", message=each.reason))
-        record = without_rejected_combinations(part.record(with_series=False))
+        record = judged(upgraded(part.record(with_series=False)))
         return replace(part, fields=record.model_dump(mode="json"))
 
     @cached_property

@@ -81,6 +81,8 @@ def test_places_are_in_kilometres_and_text_stays_text(result, tmp_path):
 def test_a_rejected_channel_empties_what_it_went_into(result, tmp_path, code, place, lost):
     before, after = rows(result, tmp_path)[0], rows(rejecting(result, code), tmp_path)[0]
     assert (after.pop(f"{place}_flags"), after.pop(f"{place}_rejection")) == ("rejected", "'=Loose, bolt")
+    assert (after["verdict"], after[f"{place}_verdict"]) == ("doubtful" if place == "v" else "unusable", "unusable")
+    after = {name: cell for name, cell in after.items() if not name.endswith(("verdict", "reason"))}
     kept = tuple(f"{place}_{name}" for name in ("id", "azimuth", "dip", "sampling_rate"))
     assert after == {
         name: "" if name.startswith(lost) and not name.startswith(kept) else before[name] for name in after

@@ -11,8 +11,11 @@ from browsing import MARKUP
 from kalmotion.core.errors import Flag
 from kalmotion.domain.place import Distances, Origin, Station
 from kalmotion.earthquake.coast import coastlines
-from kalmotion.exports.reports import index
+from kalmotion.exports.reports import correction, index
+from kalmotion.exports.reports.geometry import trend_line
 from kalmotion.exports.reports.pages import number, with_band
+from kalmotion.exports.reports.stations import with_rows
+from kalmotion.exports.source import Corrected
 from kalmotion.results.correction import PermanentDisplacement
 from kalmotion.results.words import plainly
 from reading_reports import cells
@@ -64,6 +67,7 @@ def network(one, longitude=121.6, count=12):
                     "id": f"XX.S{at}..HN{name}",
                     "azimuth": azimuth,
                     "measures": measures,
+                    "flags": (Flag(code="amplitude_outlier", message="Too high."),) if at == 4 else (),
                     "permanent_displacement": PermanentDisplacement(value=offset, std=0.01, resolved=at == 0),
                 }
             )
@@ -93,13 +97,13 @@ def test_an_earthquakes_report_maps_its_stations_and_names_the_outlier(one, tmp_
     assert MARKUP in report.findtext(".//h1")
     assert not report.xpath("//img | //script | //section")
     assert report.xpath("//table[@aria-label='Stations']/tbody//th/text()") == [f"XX.S{at}..HN" for at in range(12)]
-    assert report.xpath("//tr[contains(., 'Outlier in PGA and PGV')]/th/text()") == ["XX.S4..HN"]
-    assert report.xpath("//g[@class='outlier']/title/text()") == ["XX.S4..HN"] * 3
+    assert report.xpath("//tr[contains(., 'Outlier in level')]/th/text()") == ["XX.S4..HN"]
+    assert report.xpath("//g[@class='doubtful']/title/text()") == ["XX.S4..HN: Too high."] * 3
     assert report.xpath("//figure//text[starts-with(., 'XX')]/text()") == ["XX.S4..HN"] * 3
     assert len(report.find_class("thumbnail")) == 12
 
     (drawn,) = report.xpath("//svg[@aria-label='Map of the stations']")
-    places = {dot.findtext("title"): marks(dot)[0] for dot in drawn.find_class("dot")}
+    places = {dot.findtext("title"): marks(dot)[0] for dot in drawn.find_class("good")}
     left, right = marks(drawn.find_class("scale")[0])
     kilometres = float(drawn.xpath(".//text[contains(., ' km')]/text()")[0].split()[0])
     assert (places["XX.S10..HN"] - places["XX.S11..HN"]) / (right - left)[0] * kilometres == pytest.approx(
@@ -120,7 +124,7 @@ def test_a_stations_name_stays_text_in_the_figures(one, tmp_path, name):
     result = network(one)
     records = [each.model_copy(update={"id": name}) if each.id == "XX.S4..HN" else each for each in result.records]
     report = reported(result.model_copy(update={"records": tuple(records)}), tmp_path)
-    assert report.xpath("//g[@class='outlier']/title/text()") == [name] * 3
+    assert report.xpath("//g[@class='doubtful']/title/text()") == [f"{name}: Too high."] * 3
     assert report.xpath("//figure//text/text()").count(name) == 3
     assert not report.xpath("//img | //script | //figure//b")
 
@@ -156,7 +160,24 @@ def test_an_earthquakes_report_without_series_honours_a_rejection(one, tmp_path)
     report = reported(result.model_copy(update={"records": tuple(records)}), tmp_path)
     assert cells(report, "XX.S4..HN")[:3] == ["50.0", "–", "–"]
     assert f"HN2 rejected: {MARKUP}" in report.text_content()
-    assert not report.xpath("//img") + report.find_class("outlier") + report.find_class("arrows")
+    assert not report.xpath("//img") + report.find_class("doubtful") + report.find_class("arrows")
+
+
+def test_records_that_shakemap_does_not_use_are_marked_and_do_not_bend_the_trend(one):
+    result = network(one.without_series())
+    records = list(result.records)
+    for at in range(5):  # the farthest
+        noise = {"flags": (Flag(code="noise_only", message="Noise."),)}
+        noise["measures"] = records[at].channels[0].measures.model_copy(update={"pga": 1e-4})
+        channels = tuple(each.model_copy(update=noise) for each in records[at].channels)
+        records[at] = records[at].model_copy(update={"channels": channels})
+    night = Corrected.of(result.model_copy(update={"records": tuple(records)}))
+    distances, peaks = trend_line([row for _, row in with_rows(night)], "pga")
+    assert peaks == pytest.approx(1e4 / distances, rel=0.2)
+    drawn = html.fromstring(correction.report(night).content)
+    assert len(drawn.xpath("//g[@class='unusable']")) == 3 * 5
+    listed = drawn.xpath("//ul[@aria-label='Not used by ShakeMap']/li")
+    assert [each.text_content() for each in listed] == [f"XX.S{at}..HN (flagged): Noise." for at in range(7, 12)]
 
 
 def test_a_few_stations_are_also_reported_in_full(one, tmp_path):

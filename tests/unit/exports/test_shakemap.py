@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kalmotion.core.errors import InputError
+from kalmotion.exports.selection import site_of
 from kalmotion.exports.shakemap import shakemap_files
 from kalmotion.exports.source import Corrected
 from shakemap_cases import ORIGIN, corrected, variant
@@ -24,7 +25,7 @@ def written(result, *records):
 
 
 def test_flags_go_on_both_horizontals(result):
-    record = variant(result, "XX.STA..HN", flags=("clipped", "rejected", "gap"))
+    record = variant(result, "XX.STA..HN", flags=("clipped", "rejected", "misses_shaking"))
     components = ElementTree.fromstring(written(result, record)["kalmotion_dat.xml"]).iter("comp")
     flags = {each.get("name"): {value.get("flag") for value in each} for each in components}
     assert flags == {"HNE": {"GM"}, "HNN": {"GM"}, "HNZ": {"I"}}
@@ -50,8 +51,7 @@ def test_the_values_do_not_depend_on_the_options(result):
     spectra_alone = corrected(series=False, periods=[3, 0.3, 1], damping=[0.1, 0.05])
     assert values(spectra_alone) == pytest.approx(values(result), rel=1e-3)
     assert values(corrected(series=False, format="shakemap")) == values(result)
-    with pytest.raises(InputError, match="format=shakemap"):
-        written(result.without_series())
+    assert values(result.without_series()) == values(result)
 
 
 def test_stations_that_cannot_be_written_are_listed(result):
@@ -73,4 +73,5 @@ def test_it_needs_a_whole_origin(result, origin, cause):
 @given(st.lists(st.text(max_size=90) | st.sampled_from(["XX.A..HN", "XX.A_2..HN", "x" * 80]), min_size=1, max_size=4))
 def test_any_ids_give_stations_of_their_own(result, ids):
     stations = ElementTree.fromstring(written(result, *(variant(result, each) for each in ids))["kalmotion_dat.xml"])
-    assert len({(each.get("netid"), each.get("code")) for each in stations}) == len(ids)
+    assert len({(each.get("netid"), each.get("code")) for each in stations}) == len(stations)
+    assert len(stations) == len({site_of(each) or each for each in ids})

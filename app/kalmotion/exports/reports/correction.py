@@ -1,11 +1,12 @@
 """The report of a correction."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from kalmotion.exports.files import File
 from kalmotion.exports.reports import figures
 from kalmotion.exports.reports.pages import NONE, Table, Units, number, page
+from kalmotion.exports.selection import shakemap_uses
 from kalmotion.exports.source import Corrected
 from kalmotion.io.contents import station_code
 from kalmotion.results.correction import ChannelResult, RecordResult
@@ -26,7 +27,7 @@ def report(result: Corrected) -> File:
     if is_event:
         from kalmotion.exports.reports import event  # a batch's workers need not load Matplotlib
 
-        overview = event.overview(result.head, result.records(), units)
+        overview = event.overview(result, units)
     return page(
         "correction",
         result=result.head,
@@ -34,8 +35,13 @@ def report(result: Corrected) -> File:
         units=units,
         overview=overview,
         in_full=in_full,
-        sections=(_section(record, kept, units) for record in result.records()) if in_full else (),
+        sections=_sections(result, kept, units) if in_full else (),
     )
+
+
+def _sections(result: Corrected, offset_kept: bool, units: Units) -> Iterator[dict[str, object]]:
+    for record, use in zip(result.records(), shakemap_uses(result), strict=True):
+        yield _section(record, offset_kept, units) | {"shakemap": use}
 
 
 def _section(record: RecordResult, offset_kept: bool, units: Units) -> dict[str, object]:
@@ -57,6 +63,7 @@ def _section(record: RecordResult, offset_kept: bool, units: Units) -> dict[str,
 
 def _measures(record: RecordResult, units: Units) -> Table:
     rotated = {name: each for name, each in (("RotD50", record.rotd50), ("RotD100", record.rotd100)) if each}
+    bound = "≥ " if record.combined_is_lower_bound else ""
 
     def row(name: str, cell: Callable[[ChannelResult], str]) -> list[str]:
         return [name, *map(cell, record.channels), *[""] * len(rotated)]
@@ -65,15 +72,22 @@ def _measures(record: RecordResult, units: Units) -> Table:
         [
             units.labelled(label, unit),
             *(_measure(channel, name, unit, units) for channel in record.channels),
-            *(units.number(getattr(each, name), unit) if hasattr(each, name) else "" for each in rotated.values()),
+            *(
+                bound + units.number(getattr(each, name), unit) if hasattr(each, name) else ""
+                for each in rotated.values()
+            ),
         ]
         for name, (label, unit) in MEASURES.items()
     ]
+    rows.insert(0, row("Verdict", lambda channel: str(channel.verdict)))
+    rows.append(row("Signal over noise", lambda channel: number(channel.snr)))
+    rows.append(row("Usable band, Hz", _usable_band))
     rows.append(row("Usable up to a period of, s", lambda channel: number(channel.usable_period)))
     if record.channels[0].permanent_displacement:
         rows.append(row(f"Permanent offset, {units.name('m')} (95%)", lambda channel: _offset(channel, units)))
     if record.channels[0].corners:
         rows.append(row("High-pass corner, Hz", lambda each: number(each.corners.highpass) if each.corners else NONE))
+        rows.append(row("Low-pass corner, Hz", lambda each: number(each.corners.lowpass) if each.corners else NONE))
     return Table("Measures", ["", *(channel.id for channel in record.channels), *rotated], rows)
 
 
@@ -83,6 +97,10 @@ def _measure(channel: ChannelResult, name: str, unit: str, units: Units) -> str:
         return units.with_band(value, std, unit)
     shown = units.number(value, unit)
     return f"≥ {shown}" if name == "pga" and channel.measures.pga_is_lower_bound else shown
+
+
+def _usable_band(channel: ChannelResult) -> str:
+    return " to ".join(number(each, 2) for each in channel.usable_band) if channel.usable_band else NONE
 
 
 def _offset(channel: ChannelResult, units: Units) -> str:

@@ -91,6 +91,7 @@ _TEMPLATES.globals |= {
     "number": number,
     "plainly": words.plainly,
     "DISTANCES": words.DISTANCES,
+    "SHAKEMAP_USES": words.SHAKEMAP_USES,
 }
 
 

@@ -1,12 +1,15 @@
 """What an event's report keeps of each record: a few numbers and a thumbnail."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from kalmotion.core.arrays import Floats, thinned
 from kalmotion.domain.place import Station
-from kalmotion.results.correction import ChannelResult, RecordResult
+from kalmotion.exports.selection import ShakeMapUse, shakemap_uses
+from kalmotion.exports.source import Corrected
+from kalmotion.results.correction import ChannelResult, CorrectionResult, RecordResult, RecordVerdict
 from kalmotion.results.words import flag_title
 
 THUMBNAIL = (120, 28)  # pixels
@@ -26,9 +29,21 @@ class Row:
     messages: dict[str, list[str]]  # and under each message
     rejections: list[tuple[str, str]]  # a channel and the reason
     thumbnail: str | None  # the points of a line
+    verdict: RecordVerdict | None
+    verdict_reason: str | None
+    combined_is_lower_bound: bool
+    outlier: bool
+    shakemap: ShakeMapUse
+
+    @property
+    def mark(self) -> str:
+        """How a map or a plot draws it: good, doubtful, unusable, or left_out if it is sound and not used."""
+        if self.verdict == "unusable" or self.shakemap.status == "flagged":
+            return "unusable"
+        return "left_out" if self.shakemap.status == "left_out" else str(self.verdict)
 
     @classmethod
-    def of(cls, record: RecordResult, distance: str) -> "Row":
+    def of(cls, record: RecordResult, distance: str, shakemap: ShakeMapUse) -> "Row":
         """Return a record's row, with the peaks of the larger horizontal not rejected; failing that, of any channel."""
         flags: dict[str, list[str]] = {}
         messages: dict[str, list[str]] = {}
@@ -52,13 +67,29 @@ class Row:
             pga=strongest.measures.pga if strongest else None,
             pga_is_lower_bound=any(channel.measures.pga_is_lower_bound for channel in used),
             pgv=max((channel.measures.pgv for channel in used), default=None),
-            mmi=None if rejections else record.mmi,
+            mmi=record.mmi,
             offset=_offset(kept),
             flags=flags,
             messages=messages,
             rejections=rejections,
             thumbnail=_thumbnail((strongest or record.channels[0]).acceleration),
+            verdict=record.verdict,
+            verdict_reason=record.verdict_reason,
+            combined_is_lower_bound=record.combined_is_lower_bound,
+            outlier=any(flag.code == "amplitude_outlier" for channel in kept for flag in channel.flags),
+            shakemap=shakemap,
         )
+
+
+def distance_name(head: CorrectionResult) -> str:
+    """Return the distance against which an earthquake's peaks are shown."""
+    return "rupture" if head.rupture else "epicentral"
+
+
+def with_rows(result: Corrected) -> Iterator[tuple[RecordResult, Row]]:
+    """Yield each record with its row, so that it can be let go before the next is read."""
+    for record, use in zip(result.records(), shakemap_uses(result), strict=True):
+        yield record, Row.of(record, distance_name(result.head), use)
 
 
 def _offset(channels: list[ChannelResult]) -> tuple[float, float] | None:

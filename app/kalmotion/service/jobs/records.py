@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import orjson
@@ -14,7 +14,7 @@ from kalmotion.core.arrays import Indices, thinned
 from kalmotion.core.errors import Flag, InputError, Skipped, Value
 from kalmotion.domain.place import Distances, Origin, Station, Window
 from kalmotion.results.base import VALUES_A_PIECE, Array, absent, json_pieces
-from kalmotion.results.correction import Measures, PermanentDisplacement, RecordResult
+from kalmotion.results.correction import Measures, PermanentDisplacement, RecordResult, RecordVerdict
 from kalmotion.service.jobs.routes import Jobs, Succeeded
 from kalmotion.service.problems import documented
 from kalmotion.workflows.parts import StoredSeries
@@ -42,6 +42,10 @@ class ChannelSummary(Value):
     permanent_displacement: PermanentDisplacement | None = absent()
     usable_period: float | None
     flags: tuple[Flag, ...]
+    verdict: RecordVerdict
+    verdict_reason: str
+    snr: float | None
+    usable_band: tuple[float, float] | None
 
 
 class RotatedPeaks(Value):
@@ -62,6 +66,11 @@ class RecordSummary(Value):
     mmi: float | None = None
     distances: Distances | None = absent()
     window: Window | None = absent()
+    verdict: RecordVerdict
+    verdict_reason: str
+    sensor_type: Literal["accelerometer", "seismometer"]
+    combined_is_lower_bound: bool
+    not_combined_reason: str | None = absent()
 
     @classmethod
     def of(cls, index: int, record: dict[str, Any]) -> "RecordSummary":
@@ -117,7 +126,7 @@ Index = Annotated[int, Path(ge=0, description="The record's place in the result,
 
 @router.get("")
 def list_records(parts: Stored, query: Annotated[RecordQuery, Query()]) -> RecordPage:
-    """A correction's records with their measures and flags, and without spectra or series."""
+    """A correction's records with their measures, flags and verdicts, and without spectra or series."""
     stop = min(len(parts), query.cursor + query.limit)
     return RecordPage(
         records=[RecordSummary.of(index, parts[index].fields or {}) for index in range(query.cursor, stop)],

@@ -3,7 +3,7 @@
 import { box, button, element, fill, heading, note, options } from "./dom.js";
 import { CORRECTION_FORMATS, exportsOf, provenanceOf } from "./exports.js";
 import { measuresTable } from "./measures.js";
-import { flagTitle, labelled, number, plainly, reportIn, unitIn, words } from "./numbers.js";
+import { flagTitle, labelled, number, plainly, reportIn, sentence, unitIn, words } from "./numbers.js";
 import { withFields } from "./service.js";
 import { shaking } from "./shaking.js";
 import { fourierSpectra, responseSpectra } from "./spectra.js";
@@ -115,11 +115,11 @@ export class CorrectionResult {
     const record = this.#record;
     const filtered = this.#compared ? this.#results.bandpass.records.find((each) => titled(each) === titled(record)) : undefined;
     const twin = (channel) => filtered?.channels.find(({ id }) => id === channel.id);
-    const corners = record.channels.map((channel) => number(twin(channel)?.corners.highpass, 2)).join(", ");
+    const corners = record.channels.map((channel) => passBand(twin(channel)?.corners)).join(", ");
     const refusals = this.#compared ? this.#results.bandpass.skipped : [];
     const curves = record.channels.map((channel) => this.#curves(channel, twin(channel)));
     fill(this.#parts.title, record.id);
-    fill(this.#parts.flags, note(described(record)), this.#flags());
+    fill(this.#parts.flags, verdictOf(record), note(described(record)), this.#flags());
     fill(
       this.#parts.body,
       box("columns", record.channels.map((channel, at) => box("", heading(channel.id, 3), this.#traces(channel, curves[at], curves)))),
@@ -128,7 +128,7 @@ export class CorrectionResult {
         this.#withRaw && "The raw trace, in grey, shows only where the correction changed it. ",
         record.channels[0].displacement_std ? "The displacement is drawn with its 95% band. " : "This method gives no error band. ",
         this.#offset === "keep" && "The bar at the end of the whole record is the offset's own interval, which also allows for errors that leave no trace in a record. ",
-        filtered && `The conventional filter's high-pass corners are ${corners} Hz. `,
+        filtered && `The conventional filter's corners are ${corners}. `,
         refusals.filter(({ source }) => record.channels.some(({ id }) => id === source)).map((each) => `${each.source}: ${plainly(each.message)} `),
       ),
       box(
@@ -199,6 +199,9 @@ export class CorrectionResult {
   }
 }
 
+const verdictOf = ({ verdict, verdict_reason }) =>
+  element("p", { className: `verdict ${verdict}` }, element("b", {}, `${sentence(verdict)}. `), plainly(verdict_reason));
+const passBand = (corners) => `${number(corners?.highpass, 2)} Hz ${corners?.lowpass ? `and ${number(corners.lowpass, 2)} Hz` : "with no low-pass"}`;
 const holdsRaw = (result) => Boolean(result?.records[0].channels[0].raw);
 const skipItem = ({ source, message }) => element("li", {}, element("b", {}, "Left out"), ` (${source}): ${plainly(message)}`);
 
@@ -218,17 +221,18 @@ function titled({ id, channels }) {
   return `${id} ${channels[0].start_time?.slice(0, 19).replace("T", " ") ?? ""}`.trim();
 }
 
-function described({ channels, jma_intensity, mmi, station, event, distances, window }) {
+function described({ channels, jma_intensity, mmi, station, event, distances, window, sensor_type, combined_is_lower_bound }) {
+  const bound = combined_is_lower_bound ? "≥ " : "";
   const [start] = channels.map((channel) => channel.start_time).filter(Boolean).sort((a, b) => Date.parse(a) - Date.parse(b));
   const instruments = new Set(channels.map(({ instrument }) => instrument.name));
   const known = Object.entries(words.DISTANCES).filter(([name]) => Number.isFinite(distances?.[name]));
   const clock = (time) => new Date(time).toISOString().slice(11, 19);
   return [
     start && `From ${start.replace("T", " ").replace("Z", " UTC")}. `,
-    `${channels[0].sampling_rate} Hz. Instrument: ${[...instruments].join("; ")}. `,
+    `${channels[0].sampling_rate} Hz. ${sensor_type === "seismometer" ? "A seismometer. " : ""}Instrument: ${[...instruments].join("; ")}. `,
     station && `Station at ${station.latitude}°, ${station.longitude}°. `,
-    jma_intensity !== null && `JMA intensity ${jma_intensity.toFixed(2)}. `,
-    Number.isFinite(mmi) && `Instrumental MMI ${mmi.toFixed(1)}. `,
+    jma_intensity !== null && `JMA intensity ${bound}${jma_intensity.toFixed(2)}. `,
+    Number.isFinite(mmi) && `Instrumental MMI ${bound}${mmi.toFixed(1)}. `,
     event && `Earthquake${event.magnitude !== null ? ` of magnitude ${event.magnitude}` : ""} at ${event.latitude}°, ${event.longitude}°. `,
     known.length > 0 && `Distances: ${known.map(([name, label]) => `${label} ${number(distances[name] / 1000)} km`).join(", ")}. `,
     distances && `Back azimuth ${Math.round(distances.back_azimuth)}°. `,

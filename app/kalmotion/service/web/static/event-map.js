@@ -1,6 +1,7 @@
 // The stations by PGA, around the source. The projection is equirectangular, true at the frame's middle.
 
 import { box, element, note } from "./dom.js";
+import { cross, square, whyLines } from "./event-marks.js";
 import { number } from "./numbers.js";
 import { asText, axis, line, plot } from "./plots.js";
 
@@ -18,7 +19,8 @@ export function eventMap({ map, records, event, rupture }, zoom, show, open, cur
   const across = (share) => west + share * (east - west);
   const foot = south + 0.07 * (north - south);
   const placed = records.filter((row) => row.station).sort((a, b) => a.pga - b.pga);
-  const moved = placed.filter((row) => row.offset);
+  const moved = placed.filter((row) => row.offset && row.mark !== "unusable");
+  const marked = (...names) => placed.filter((row) => names.includes(row.mark));
   const longest = Math.max(...moved.map(({ offset }) => Math.hypot(offset.east, offset.north)));
   const mapWidth = (SHAPE * map.height) / zoom;
   const bar = roundBelow(mapWidth / 4);
@@ -31,18 +33,19 @@ export function eventMap({ map, records, event, rupture }, zoom, show, open, cur
   const stations = (name, rows, marker) =>
     marks(name, places(rows), marker, {
       customdata: rows.map((row) => row.index),
-      text: rows.map((row) => asText(`${row.id}: ${row.pga === null ? "rejected" : show(row.pga, "m/s²")}`)),
+      text: rows.map((row) => asText(`${row.id}: ${row.pga === null ? "rejected" : show(row.pga, "m/s²")}`) + whyLines(row)),
       hoverinfo: "text",
     });
-  const kept = placed.filter((row) => row.pga !== null);
+  const kept = marked("good", "doubtful");
   const colours = kept.map((row) => CLASSES.findLast(([least]) => row.pga >= least * G)[1]);
   const traces = (size) => [
     outline("coast", map.coast.flatMap((points) => [...points, [NaN, NaN]]), { color: "#5f8aa8", width: 1.2 }),
     ...(rupture ?? []).map((points) => outline("rupture", [...points, points[0]], { color: "#7b3294", width: 2 }, { fill: "toself", fillcolor: "#7b32941f" })),
     outline("scale", [[across(0.12), foot], [across(0.12 + bar / mapWidth), foot]], { color: INK }, { mode: "lines+markers", marker: { symbol: "line-ns-open" } }),
-    stations("rejected", placed.filter((row) => row.pga === null), { symbol: "x-thin-open", size: 0.8 * size, color: INK, line: { width: 2.5 } }),
+    stations("left out", marked("left_out"), square(size)),
     stations("station", kept, { size, color: colours, line: { color: INK, width: 0.8 } }),
-    marks("outlier", places(placed.filter((row) => row.outliers.length)), { symbol: "circle-open", size: 1.7 * size, color: "#b34700", line: { width: 2 } }),
+    stations("unusable", marked("unusable"), cross(0.8 * size)),
+    marks("doubtful", places(marked("doubtful")), { symbol: "circle-open", size: 1.7 * size, color: "#b34700", line: { width: 2 } }),
     marks("current", places(placed.filter((row) => row.index === current())), { symbol: "circle-open", size, color: ACCENT, line: { width: 3 } }),
     marks("epicentre", event ? [event] : [], { symbol: "star", size: 1.4 * size, color: INK, line: { color: "#fff", width: 1 } }),
   ];
@@ -90,8 +93,10 @@ export function eventMap({ map, records, event, rupture }, zoom, show, open, cur
     note(
       event && "The star is the epicentre. ",
       rupture && "The purple outline is the rupture. ",
-      placed.some((row) => row.outliers.length) && "A ring marks an outlier. ",
-      placed.some((row) => row.pga === null) && "A cross is a rejected station. ",
+      event && "ShakeMap uses the coloured dots. ",
+      marked("doubtful").length > 0 && "A ring marks a doubtful record. ",
+      marked("unusable").length > 0 && "A cross is an unusable one. ",
+      marked("left_out").length > 0 && "A square is one that is left out for another reason. ",
       moved.length > 0 && "Arrows are the resolved components of horizontal offsets. ",
       missing > 0 && `No file gives the place of ${missing} of the records.`,
     ),

@@ -1,18 +1,25 @@
 // A row for each station, to sort and to filter.
 
 import { box, button, element, fill, options } from "./dom.js";
+import { isUsed, whyOf } from "./event-marks.js";
 import { distanceName } from "./event-peaks.js";
-import { flagTitle, labelled, NONE, number, unitIn } from "./numbers.js";
+import { flagTitle, labelled, NONE, number, plainly, unitIn } from "./numbers.js";
 
 const NO_DOUBT = ["offset_removed", "gnss_fused"];
 
-export const doubts = (row) => [...(row.outliers.length ? ["outlier"] : []), ...row.flags.filter((code) => !NO_DOUBT.includes(code))];
+export const doubts = (row) => row.flags.filter((code) => !NO_DOUBT.includes(code));
+const VERDICTS = ["good", "doubtful", "unusable"];
 const isRejected = (row) => row.flags.includes("rejected");
 
 const KINDS = {
   all: ["All stations", () => true],
+  used: ["Used by ShakeMap", isUsed],
+  unused: ["Not used by ShakeMap", (row) => !isUsed(row)],
+  good: ["Good", (row) => row.verdict === "good"],
+  doubtful: ["Doubtful", (row) => row.verdict === "doubtful"],
+  unusable: ["Unusable", (row) => row.verdict === "unusable"],
   doubted: ["With a flag", (row) => doubts(row).length],
-  outliers: ["Outliers", (row) => row.outliers.length],
+  outliers: ["Outliers", (row) => row.outlier],
   rejected: ["With a rejected channel", isRejected],
   clean: ["Without a flag", (row) => !doubts(row).length],
 };
@@ -24,7 +31,7 @@ export class StationTable {
   #open;
   #current = null;
   #sort = { by: "distance", sign: 1 };
-  #search = element("input", { type: "search", placeholder: "a station or a flag", oninput: () => this.#list() });
+  #search = element("input", { type: "search", placeholder: "a station, verdict or flag", oninput: () => this.#list() });
   #kind = element("select", { onchange: () => this.#list() }, Object.entries(KINDS).map(([value, [text]]) => options({ [value]: text })));
   #count = element("span", { className: "quiet", "aria-live": "polite" });
   #head = element("tr");
@@ -45,6 +52,7 @@ export class StationTable {
       const [unit, factor] = unitIn(system, siUnit);
       return { title: labelled(name, unit), value, sign: -1, cell: (row) => (value(row) === null ? NONE : before(row) + number(factor * value(row))) };
     };
+    const why = (row) => (overview.event ? whyOf(row) : row.verdict !== "good" && plainly(row.verdict_reason));
     const repeated = new Set(overview.records.map((row) => row.id)).size < overview.records.length;
     this.#columns = Object.entries({
       id: { title: "Station", value: (row) => row.id, sign: 1 },
@@ -52,9 +60,11 @@ export class StationTable {
       distance: { ...measure(distanceName(overview), "km", (row) => row.distance && row.distance / 1000), sign: 1 },
       pga: measure("PGA", "m/s²", (row) => row.pga, (row) => (row.pga_is_lower_bound ? "≥ " : "")),
       pgv: measure("PGV", "m/s", (row) => row.pgv),
-      mmi: { title: "MMI", value: (row) => row.mmi, sign: -1, cell: (row) => row.mmi?.toFixed(1) ?? NONE },
+      mmi: { title: "MMI", value: (row) => row.mmi, sign: -1, cell: (row) => (row.mmi === null ? NONE : (row.combined_is_lower_bound ? "≥ " : "") + row.mmi.toFixed(1)) },
       offset: measure("Offset", "m", ({ offset }) => offset && Math.hypot(offset.east, offset.north)),
-      flags: { title: "Flags", value: (row) => doubts(row).length, sign: -1, cell: (row) => doubts(row).map(chip) },
+      judgement: { title: "Verdict", value: (row) => VERDICTS.indexOf(row.verdict), sign: -1, cell: (row) => element("span", { className: `chip ${row.verdict}` }, row.verdict) },
+      shakemap: overview.event && { title: "In ShakeMap", value: isUsed, sign: 1, cell: (row) => (isUsed(row) ? "yes" : "no") },
+      flags: { title: "Flags", value: (row) => doubts(row).length, sign: -1, cell: (row) => [doubts(row).map(chip), why(row) && box("quiet why", why(row))] },
     }).filter(([, column]) => column && overview.records.some((row) => column.value(row) !== null));
     fill(
       this.#head,
@@ -89,7 +99,7 @@ export class StationTable {
     const { sign } = this.#sort;
     const order = (a, b) => (a === null || b === null ? (a === null) - (b === null) : sign * ((a > b) - (a < b)));
     const sought = this.#search.value.trim().toLowerCase();
-    const matches = (row) => [row.id, ...doubts(row).map(flagTitle)].some((text) => text.toLowerCase().includes(sought));
+    const matches = (row) => [row.id, row.verdict, ...doubts(row).map(flagTitle)].some((text) => text.toLowerCase().includes(sought));
     const { records } = this.#overview;
     this.listed = records.filter(KINDS[this.#kind.value][1]).filter(matches).sort((a, b) => order(value(a), value(b)));
     for (const cell of this.#head.cells) cell.ariaSort = cell.className === by ? (sign > 0 ? "ascending" : "descending") : null;

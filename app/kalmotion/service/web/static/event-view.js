@@ -3,10 +3,11 @@
 import { CorrectionResult } from "./correction-result.js";
 import { box, button, element, fill, heading, note, options } from "./dom.js";
 import { eventMap } from "./event-map.js";
+import { isUsed } from "./event-marks.js";
 import { peaksPlot } from "./event-peaks.js";
-import { doubts, StationTable } from "./event-table.js";
+import { StationTable } from "./event-table.js";
 import { CORRECTION_FORMATS, downloads, provenanceOf } from "./exports.js";
-import { flagTitle, number, plainly, reportIn, unitIn } from "./numbers.js";
+import { flagTitle, number, plainly, reportIn, unitIn, words } from "./numbers.js";
 import { Work } from "./work.js";
 
 const counted = (count, thing) => `${count} ${thing}${count === 1 ? "" : "s"}`;
@@ -69,9 +70,12 @@ export class EventView {
       return `${number(factor * value, digits)} ${unit}`;
     };
     const rejected = records.flatMap((row) => row.channels).filter((channel) => channel.rejection);
-    const outliers = records.filter((row) => row.outliers.length).length;
-    const flagged = records.filter((row) => doubts(row).length).length;
-    fill(this.#parts.counts, `${counted(records.length, "record")}, ${flagged} with ${overview.common_flags.length ? "a flag of their own" : "a flag"}; ${counted(outliers, "outlier")}; ${counted(rejected.length, "channel")} rejected.`);
+    const verdicts = ["good", "doubtful", "unusable"].map((name) => `${records.filter((row) => row.verdict === name).length} ${name}`);
+    fill(
+      this.#parts.counts,
+      overview.event && element("b", {}, `ShakeMap uses ${records.filter(isUsed).length} of ${counted(records.length, "record")}. `),
+      `${verdicts.join(", ")}; ${counted(rejected.length, "channel")} rejected.`,
+    );
     const hasDistances = overview.event && records.some((row) => row.distance !== null);
     fill(
       this.#parts.figures,
@@ -151,9 +155,9 @@ export class EventView {
     const accepted = row.channels.flatMap(({ rejection }, at) => (rejection ? [] : [at]));
     const lines = row.channels.map(({ id, rejection }, at) => line(id, [at], rejection));
     const all = accepted.length > 1 && line(accepted.length === lines.length ? "All channels" : "The others", accepted, null);
-    const peaks = row.outliers.map((peak) => peak.toUpperCase()).join(" and ");
-    const outlier = element("li", {}, element("b", {}, "Outlier"), `: This station lies far off the others' trend of ${peaks} with distance. Check its gain and its place.`);
-    fill(this.#parts.review, peaks && element("ul", { className: "flags" }, outlier), element("fieldset", { className: "review" }, element("legend", {}, "Review"), lines, all));
+    const { status, reason } = row.shakemap;
+    const use = this.#stored.head.event && element("p", {}, element("b", {}, `ShakeMap ${words.SHAKEMAP_USES[status]}. `), status === "left_out" && plainly(reason));
+    fill(this.#parts.review, use, element("fieldset", { className: "review" }, element("legend", {}, "Review"), lines, all));
   }
 
   async #decide(row, channels, reason) {

@@ -1,13 +1,13 @@
 // The table of a record's measures.
 
 import { note, table } from "./dom.js";
-import { labelled, number, unitIn, withBand, words } from "./numbers.js";
+import { labelled, NONE, number, plainly, unitIn, withBand, words } from "./numbers.js";
 
-export function measuresTable({ id, channels, rotd50, rotd100 }, system) {
+export function measuresTable({ id, channels, rotd50, rotd100, combined_is_lower_bound, not_combined_reason }, system) {
   const rotated = rotd50 ? { RotD50: rotd50, RotD100: rotd100 } : {};
   const row = (label, siUnit, cell, name) => {
     const [unit, factor] = unitIn(system, siUnit);
-    const turned = Object.values(rotated).map((each) => (name in each ? number(factor * each[name]) : ""));
+    const turned = Object.values(rotated).map((each) => (name in each ? (combined_is_lower_bound ? "≥ " : "") + number(factor * each[name]) : ""));
     return [labelled(label, unit), ...channels.map((channel) => cell(channel, factor)), ...turned];
   };
   const banded = (value, std, factor) => withBand(factor * value, factor * std).replace(" ±", "\n±");
@@ -19,10 +19,14 @@ export function measuresTable({ id, channels, rotd50, rotd100 }, system) {
     resolved ? banded(value, std, factor) : "not resolved";
 
   const rows = Object.entries(words.MEASURES).map(([name, label]) => row(...label, measure(name), name));
+  rows.unshift(row("Verdict", "", (channel) => channel.verdict));
+  rows.push(row("Signal over noise", "", (channel) => number(channel.snr)));
+  rows.push(row("Usable band", "Hz", (channel) => channel.usable_band?.map((each) => number(each, 2)).join(" to ") ?? NONE));
   rows.push(row("Usable up to a period of", "s", (channel) => number(channel.usable_period)));
   const [{ permanent_displacement, corners }] = channels;
   if (permanent_displacement) rows.push(row("Permanent offset (95%)", "m", offset));
   if (corners) rows.push(row("High-pass corner", "Hz", (channel) => number(channel.corners?.highpass)));
+  if (corners) rows.push(row("Low-pass corner", "Hz", (channel) => number(channel.corners?.lowpass)));
 
   const short = (channel) => (channel.id.startsWith(id) && channel.id.split(".").at(-1)) || channel.id;
   const [unit, factor] = unitIn(system, "m");
@@ -31,6 +35,8 @@ export function measuresTable({ id, channels, rotd50, rotd100 }, system) {
     .map(({ permanent_displacement: { value, std }, ...channel }) => `${short(channel)} ${withBand(factor * value, factor * std)} ${unit}`);
   return [
     table("Measures", ["", ...channels.map(short), ...Object.keys(rotated)], rows),
+    not_combined_reason && note(`There is no RotD50. ${plainly(not_combined_reason)}`),
+    combined_is_lower_bound && note("A clipped channel went into the measures marked ≥, so they are lower bounds."),
     permanent_displacement && note("Each ± holds 95%."),
     doubtful.length > 0 && note(`Where it is not resolved, the record establishes no offset. The estimates are ${doubtful.join("; ")}.`),
   ];
