@@ -120,7 +120,7 @@ def test_the_simulated_earthquake_by_keyboard(page, roomy):
     stations(shown).first.wait_for()
     assert stations(shown).count() == 20
     assert mapped(shown, "rupture")
-    assert len(mapped(shown, "epicentre")) == len(mapped(shown, "outlier")) == 1
+    assert len(mapped(shown, "epicentre")) == len(mapped(shown, "doubtful")) == len(mapped(shown, "unusable")) == 1
     assert map_notes(shown, "offset")
 
     # The map's own scale bar, laid from the star to each station, gives the geodesic's length.
@@ -131,8 +131,8 @@ def test_the_simulated_earthquake_by_keyboard(page, roomy):
         shown.locator(".map").scroll_into_view_if_needed()
         (star,), (bar,) = mapped(shown, "epicentre"), map_notes(shown, "scale")
         metres = 1000 * float(bar["text"].split()[0]) / math.dist(*mapped(shown, "scale"))
-        indices = shown.locator(".map").evaluate("map => map.data.find(trace => trace.name == 'station').customdata")
-        places = dict(zip(indices, mapped(shown, "station"), strict=True))
+        indices = shown.locator(".map").evaluate("map => map.data.flatMap(trace => trace.customdata ?? [])")
+        places = dict(zip(indices, mapped(shown, "station") + mapped(shown, "unusable"), strict=True))
         for record in records:
             drawn = math.dist(star, places[record["index"]])
             assert metres * drawn == pytest.approx(record["distances"]["epicentral"], rel=0.02)
@@ -162,11 +162,12 @@ def test_the_simulated_earthquake_by_keyboard(page, roomy):
     shown.get_by_role("combobox", name="List").select_option("all")
     shown.get_by_label("Find").fill("outlier")
     stations(shown).click()
-    expect(shown.get_by_label("Open station")).to_contain_text("far off the others")
+    expect(shown.get_by_label("Open station")).to_contain_text("stronger than its neighbours")
     shown.get_by_label("Reason to reject All channels").fill("Wrong gain")
     page.keyboard.press("Enter")
     expect(shown.get_by_label("Rejected channels").get_by_role("listitem")).to_have_count(3)
-    assert not mapped(shown, "outlier")
+    assert not mapped(shown, "doubtful")
+    expect(shown.get_by_text("ShakeMap uses 18 of 20 records.")).to_be_visible()
     shown.get_by_label("Find").fill(second.lower())
     expect(stations(shown)).to_have_count(1)
     press(shown, "Close the station")
@@ -176,6 +177,25 @@ def test_the_simulated_earthquake_by_keyboard(page, roomy):
     decay = shown.get_by_role("img", name="PGA against distance")
     eventually(lambda: decay.evaluate("plot => plot.layout.width") < 360)
     assert 2 < decay.evaluate("plot => plot.layout.xaxis.range[1]") < 2.5  # the farthest station is near 100 km
+
+
+def test_the_page_and_its_report_list_what_shakemap_does_not_use(page):
+    shown = view(page)
+    press(shown, "Run a simulated earthquake")
+    expect(shown.get_by_text("ShakeMap uses 19 of 20 records.")).to_be_visible()
+    press(shown, "Verdict")
+    assert stations(shown).locator("td.judgement").all_inner_texts()[:3] == ["unusable", "doubtful", "good"]
+    shown.get_by_role("combobox", name="List").select_option("unused")
+    expect(stations(shown)).to_contain_text(["The recorder clipped"])
+    stations(shown).click()
+    opened = shown.get_by_label("Open station")
+    expect(opened).to_contain_text("ShakeMap gets it flagged.")
+    expect(opened.locator(".verdict")).to_contain_text("Unusable. XX.S03")
+    assert [text[0] == "≥" for text in row(opened, "(PGV)").all_inner_texts()] == [False] * 3 + [True] * 2
+
+    page.set_content(download(shown, "html").read_text())
+    page.get_by_label("good", exact=True).uncheck()
+    assert stations(page).locator("th:visible").all_inner_texts() == ["XX.S03..HN", "XX.S13..HN"]
 
 
 def test_records_without_a_place_keep_their_review_when_corrected_again(page, roomy):
@@ -200,7 +220,7 @@ def test_records_without_a_place_keep_their_review_when_corrected_again(page, ro
 
     stations(shown).last.click()
     shown.get_by_label("Overlay the conventional filter").check()
-    expect(shown.get_by_text("high-pass corners")).to_be_visible()
+    expect(shown.get_by_text("filter's corners")).to_be_visible()
     assert shown.locator(".flags li").filter(has_text="junk").count() == 1
     peak = "plot => Math.max(...plot.data.find(trace => trace.name == 'conventional filter').y.map(Math.abs))"
     shown.locator(".opened .plot svg").first.wait_for()

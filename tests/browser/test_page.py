@@ -78,7 +78,7 @@ def test_the_example_by_keyboard_with_its_switches_and_linked_zoom(page):
     expect(shown.get_by_label("Flags")).to_contain_text("Offset removed")
     assert plots(shown, last) == pytest.approx([0, 0, 0], abs=0.01)
     shown.get_by_label("Overlay the conventional filter").check()
-    expect(shown.get_by_text("high-pass corners")).to_be_visible()
+    expect(shown.get_by_text("filter's corners")).to_be_visible()
     assert plots(shown, "plot.data.filter(trace => trace.name == 'conventional filter').length") == [3, 3, 3]
 
     press(shown, "Zoom to it")

@@ -29,6 +29,7 @@ def overview(result: Corrected, units: Units) -> dict[str, object]:
             "verdicts": Counter(row.verdict for row in rows),
             "marks": {row.mark for row in placed},
             "unused": [row for row in rows if row.shakemap.status != "used"],
+            "doubtful": [row for row in rows if row.mark == "doubtful"],
             "unplaced": len(rows) - len(placed),
             "map": drawing.as_element(station_map, "Map of the stations"),
             "plots": [drawing.as_element(plot, f"{peak} against distance") for peak, plot in plots.items()],
