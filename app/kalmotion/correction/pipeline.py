@@ -28,7 +28,9 @@ from kalmotion.correction.preprocess.bursts import find_bursts
 from kalmotion.correction.preprocess.components import ComponentTrace, group_components
 from kalmotion.correction.preprocess.deconvolution import deconvolve
 from kalmotion.correction.preprocess.quality import inspected, spike_heights
+from kalmotion.correction.preprocess.saturation import with_soft_clipping
 from kalmotion.correction.preprocess.stretches import cut, strongest_stretch
+from kalmotion.correction.seismometers import of_seismometer
 from kalmotion.correction.uncertainty.assessment import assess
 from kalmotion.domain.record import LEAST_SAMPLES, RATES, Channel, Record
 from kalmotion.options import CorrectionOptions
@@ -36,7 +38,7 @@ from kalmotion.options import CorrectionOptions
 
 def correct_record(record: Record, options: CorrectionOptions) -> CorrectedRecord:
     """Return the ground motion of each channel that can be corrected, and why each of the others cannot."""
-    record = replace(record, channels=tuple(map(inspected, record.channels)))
+    record = replace(record, channels=with_soft_clipping([inspected(channel) for channel in record.channels]))
     if options.method == "kalman":
         found = _smooth_channels(record, keep_offset=options.offset == "keep")
     else:
@@ -47,9 +49,12 @@ def correct_record(record: Record, options: CorrectionOptions) -> CorrectedRecor
         motion = found[at]
         if isinstance(motion, InputError):
             skipped.append(Skipped.because(channel.id, motion))
-        else:
-            channels.append(channel)
-            motions.append(replace(motion, spikes=spike_heights(channel)))
+            continue
+        if channel.seismometer:
+            gnss_sent = bool(record.gnss or record.gnss_offset)
+            motion = of_seismometer(motion, offset_asked=options.offset == "keep", gnss_sent=gnss_sent)
+        channels.append(channel)
+        motions.append(replace(motion, spikes=spike_heights(channel)))
     if options.rotate:
         channels, motions = to_north_east_up(record.id, channels, motions)
     progress.report(1)
@@ -102,6 +107,10 @@ def _smooth_channels(record: Record, *, keep_offset: bool) -> dict[int, GroundMo
         traces = list(sensor.values())
         begin, end = len(found) / len(record.channels), (len(found) + len(traces)) / len(record.channels)
         gnss = MatchedGnss()
+        if any(trace.channel.seismometer for trace in traces):
+            with progress.part(begin, end):
+                found.update(zip(sensor, correct_sensor(traces, gnss, keep_offset=False), strict=True))
+            continue
         if record.gnss or record.gnss_offset:  # it is judged against what the accelerometer finds alone
             middle = (begin + end) / 2
             with progress.part(begin, middle):

@@ -10,7 +10,7 @@ import numpy as np
 from kalmotion.core.arrays import Floats, Indices, Mask
 from kalmotion.core.errors import Flag
 from kalmotion.domain.place import Distances, Origin, Rupture, Station, Window
-from kalmotion.instruments.instrument import Instrument
+from kalmotion.instruments.instrument import Instrument, Seismometer
 
 RATES = (10.0, 20_000.0)  # Hz
 LEAST_SAMPLES = 64
@@ -86,6 +86,11 @@ class Channel:
     spikes: Floats | None = None  # what was recorded where a spike was made missing; NaN elsewhere
     snr: float | None = None  # these two are known once it has been screened, if it holds noise
     usable_band: tuple[float, float] | None = None  # Hz
+
+    @property
+    def seismometer(self) -> Seismometer | None:
+        """Its instrument, if that senses velocity."""
+        return self.instrument if isinstance(self.instrument, Seismometer) else None
 
     def flagged(self, code: str) -> bool:
         """Return whether it has a flag of this code."""

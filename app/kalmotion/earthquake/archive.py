@@ -11,16 +11,16 @@ from kalmotion.io.formats import format_of, stationxml
 from kalmotion.io.index import Entry, FileIndex
 from kalmotion.io.metadata.lookup import Lookup, MetadataFolder
 from kalmotion.io.reader import Reader, load
-from kalmotion.options import FetchOptions
+from kalmotion.options import EventOptions
 from kalmotion.settings import Settings
 
 
 def survey(
-    metadata: Path, origin: Origin, options: FetchOptions, settings: Settings
-) -> tuple[dict[StationRequest, list[bytes]], list[Skipped]]:
-    """Return the stations to fetch, each with its metadata, and the files of metadata that could not be read."""
+    metadata: Path, origin: Origin, options: EventOptions, settings: Settings
+) -> tuple[dict[StationRequest, list[bytes]], list[Skipped], list[Skipped]]:
+    """Return the stations to fetch, each with its metadata; the metadata that could not be read; what is passed over."""
     folder = MetadataFolder(metadata, settings)
-    requests = choose(Reader(settings).items(Epoch, folder.epochs()), origin, options)
+    requests, passed_over = choose(Reader(settings).items(Epoch, folder.epochs()), origin, options)
     unread = [entry.skipped for entry in folder.unreadable()]
     if unread and metadata.is_file():
         raise InputError(unread[0].code, f"{unread[0].source}: {unread[0].message}")
@@ -43,4 +43,4 @@ def survey(
         )
         for request, epoch in epochs.items():
             described[request].append(excerpts.get(station_code(epoch.name), file.content))
-    return described, unread
+    return described, unread, passed_over

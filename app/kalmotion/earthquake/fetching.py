@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from kalmotion.core.errors import InputError, KalmotionError, Skipped, shorten
 from kalmotion.core.progress import Listener
@@ -16,7 +16,7 @@ from kalmotion.io.formats import HEAD_BYTES
 from kalmotion.io.formats.origins import detect_origin, detect_rupture, read_origins
 from kalmotion.io.sources.fdsn import Fdsn, SilenceError, SourceError
 from kalmotion.io.sources.miniseed import SLACK
-from kalmotion.options import FetchOptions
+from kalmotion.options import EventOptions
 from kalmotion.settings import Settings
 
 MOST_SILENCES_IN_A_ROW = 5  # then the source is down, and waiting on each station would only delay the rest
@@ -29,10 +29,11 @@ class FetchedEvent:
     stations: int  # with data
     lacking: tuple[Skipped, ...]  # stations that failed, or of which some or all data are absent
     unread: tuple[Skipped, ...]  # files of metadata, whose stations cannot even be named
+    passed_over: tuple[Skipped, ...] = ()  # seismometers, which were not asked for and so are not awaited
 
     @property
     def skipped(self) -> tuple[Skipped, ...]:
-        return self.lacking + self.unread
+        return self.lacking + self.unread + self.passed_over
 
 
 async def origin_by_id(address: str | None, event_id: str) -> bytes:
@@ -65,7 +66,7 @@ async def fetch(
     provider: Provider,
     raw: RawFiles,
     origin: Origin,
-    options: FetchOptions,
+    options: EventOptions,
     settings: Settings,
     *,
     again: bool,
@@ -74,8 +75,9 @@ async def fetch(
     """Return what `raw` holds once the rest is fetched. With `again`, incomplete stations are asked for too."""
     stations = await provider.survey(origin, options)
     if not stations:
-        detail = f"The source lists no accelerometer within {options.radius_km:g} km at that time."
-        unread = "".join(f" {entry.source}: {entry.message}" for entry in provider.unread[:3])
+        sensors = "accelerometer or seismometer" if options.seismometers else "accelerometer"
+        detail = f"The source lists no {sensors} within {options.radius_km:g} km at that time."
+        unread = "".join(f" {entry.source}: {entry.message}" for entry in (*provider.passed_over, *provider.unread[:3]))
         raise InputError("no_stations", f"{detail} Widen the radius, or check the networks and the metadata.{unread}")
     if 2 * len(stations) + 2 > settings.max_files:
         raise settings.past("max_files", f"{len(stations):,} stations make twice as many files", "Narrow the radius")
@@ -106,7 +108,8 @@ async def fetch(
                 group.create_task(take_turns())
     except ExceptionGroup as errors:
         raise errors.exceptions[0] from None
-    return _summary({name: had[name] for name in sorted(had)}, faults, provider.unread)
+    found = _summary({name: had[name] for name in sorted(had)}, faults, provider.unread)
+    return replace(found, passed_over=tuple(provider.passed_over))
 
 
 async def _fetch_one(provider: Provider, raw: RawFiles, wanted: StationRequest) -> FetchedStation | None:

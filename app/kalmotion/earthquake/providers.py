@@ -14,11 +14,11 @@ from kalmotion.io.contents import Upload
 from kalmotion.io.sources import sds
 from kalmotion.io.sources.fdsn import Fdsn, Query, SourceError
 from kalmotion.io.sources.source import Source
-from kalmotion.options import FetchOptions
+from kalmotion.options import EventOptions
 from kalmotion.settings import Settings
 
 SHORTEST_DEGREE = 110.0  # km, rounded down: the server's circle must hold ours
-LISTINGS = (("?N?", "channel"), ("?L?,?G?", "response"))  # only a response tells whether L or G senses acceleration
+LISTINGS = (("?N?,?H?,?P?", "channel"), ("?L?,?G?", "response"))  # only a response tells what L or G senses
 
 InWorker = Callable[..., Awaitable[Any]]  # calls a function in another process, which keeps a service responsive
 
@@ -27,8 +27,9 @@ class Provider(Protocol):
     at_once: int  # stations
     local: bool  # if so, reading again costs less than stale metadata would
     unread: Sequence[Skipped]  # files of metadata that the survey could not read
+    passed_over: Sequence[Skipped]  # seismometers that it found, if they were not asked for
 
-    async def survey(self, origin: Origin, options: FetchOptions) -> list[StationRequest]: ...
+    async def survey(self, origin: Origin, options: EventOptions) -> list[StationRequest]: ...
     async def waveforms(self, wanted: StationRequest) -> bytes: ...
     async def metadata(self, wanted: StationRequest) -> list[bytes]: ...
 
@@ -36,12 +37,13 @@ class Provider(Protocol):
 class _Services:
     local = False
     unread: Sequence[Skipped] = ()
+    passed_over: Sequence[Skipped] = ()
 
     def __init__(self, fdsn: Fdsn, settings: Settings, in_worker: InWorker) -> None:
         self._fdsn, self._settings, self._in_worker = fdsn, settings, in_worker
         self.at_once = settings.fdsn_connections
 
-    async def survey(self, origin: Origin, options: FetchOptions) -> list[StationRequest]:
+    async def survey(self, origin: Origin, options: EventOptions) -> list[StationRequest]:
         assert origin.time
         around: Query = {
             "latitude": origin.latitude,
@@ -53,7 +55,8 @@ class _Services:
         }
         listings = [await self._fdsn.stations(**around, channel=codes, level=level) for codes, level in LISTINGS]
         files = [Upload("The station service's answer", listing) for listing in listings if listing]
-        return list(await self._in_worker(requests_for, files, origin, options, self._settings))
+        requests, self.passed_over = await self._in_worker(requests_for, files, origin, options, self._settings)
+        return list(requests)
 
     async def waveforms(self, wanted: StationRequest) -> bytes:
         return await self._fdsn.waveforms(wanted.channels, wanted.start, wanted.end)
@@ -77,15 +80,16 @@ class _Services:
 class _Archive:
     local = True
     unread: Sequence[Skipped] = ()
+    passed_over: Sequence[Skipped] = ()
 
     def __init__(self, root: Path, metadata: Path, settings: Settings, in_worker: InWorker) -> None:
         self._root, self._metadata, self._settings, self._in_worker = root, metadata, settings, in_worker
         self._described: dict[StationRequest, list[bytes]] = {}
         self.at_once = settings.workers
 
-    async def survey(self, origin: Origin, options: FetchOptions) -> list[StationRequest]:
+    async def survey(self, origin: Origin, options: EventOptions) -> list[StationRequest]:
         arguments = self._metadata, origin, options, self._settings
-        self._described, self.unread = await self._in_worker(archive.survey, *arguments)
+        self._described, self.unread, self.passed_over = await self._in_worker(archive.survey, *arguments)
         return list(self._described)
 
     async def waveforms(self, wanted: StationRequest) -> bytes:

@@ -40,6 +40,7 @@ ADDED_COLUMNS = (
     *("cav5", "cav_standardised", "bracketed_duration", "mmi"),
     *(f"{name}_distance" for name in _DISTANCES),
     "rejection",
+    *("highpass", "lowpass"),
 )
 SUMMARY_COLUMNS = (
     "id",
@@ -69,6 +70,7 @@ def summary_row(channel: ChannelResult, record: RecordResult) -> Row:
         "start_time": channel.start_time and channel.start_time.isoformat(),
         "flags": flag_codes(channel),
         "rejection": rejection(channel),
+        **(channel.corners.model_dump() if channel.corners else {}),
         **_places(record),
         **{f"{name}_distance": getattr(record.distances, name, None) for name in _DISTANCES},
     }

@@ -60,7 +60,7 @@ class _Stage(Value):
 
 
 class Servo(_Stage):
-    """A heavily damped transducer with a velocity pick-up: gain * s / (s² + 2hωs + ω²)."""
+    """A transducer with a velocity pick-up, heavily damped in an accelerometer: gain * s / (s² + 2hωs + ω²)."""
 
     kind: Literal["servo"] = "servo"
     circular_frequency: Positive

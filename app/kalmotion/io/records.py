@@ -39,12 +39,14 @@ class Recording:
     rupture: Rupture | None
 
     @classmethod
-    def of(cls, plan: RecordPlan, reader: Reader) -> "Recording":
+    def of(cls, plan: RecordPlan, reader: Reader, *, seismometers: bool = False) -> "Recording":
         """Return the recording that `plan` describes."""
         reader.items(Segment, plan.group.segments)
         epochs = reader.items(Epoch, (each for each in plan.companions if each.has_response))
         without = reader.items(Epoch, (each for each in plan.companions if not each.has_response))
-        metadata = MetadataIndex([*epochs, *(replace(epoch, response=None) for epoch in without)], plan.listed)
+        metadata = MetadataIndex(
+            [*epochs, *(replace(epoch, response=None) for epoch in without)], plan.listed, seismometers=seismometers
+        )
         return cls(plan, plan.group, reader, metadata, *sole_earthquake(plan.companions, reader))
 
     @property

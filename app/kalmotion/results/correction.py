@@ -121,8 +121,10 @@ class InstrumentUsed(Value):
     id: str
     name: str
     sensitivity: float
-    """Output per m/s², signed."""
+    """Output per m/s², signed. Of a seismometer, at 1 Hz."""
     output_unit: str
+    velocity_sensitivity: float | None = absent()
+    """Of a seismometer: output per m/s in its passband, signed."""
 
 
 class ChannelResult(Value):

@@ -146,7 +146,7 @@ def _prepared(
         if isinstance(plan, Entry):
             skipped.append(plan.skipped)
             continue
-        recording = Recording.of(plan, reader)
+        recording = Recording.of(plan, reader, seismometers=options.seismometers)
         try:
             recording = _narrowed(recording) if options.start is None and options.end is None else recording
         except InputError as error:

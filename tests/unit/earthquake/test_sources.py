@@ -21,7 +21,7 @@ from kalmotion.io.contents import Upload
 from kalmotion.io.sources import fdsn
 from kalmotion.io.sources.miniseed import is_whole, seconds_absent
 from kalmotion.io.sources.source import Source
-from kalmotion.options import FetchOptions
+from kalmotion.options import EventOptions
 from kalmotion.settings import Settings, load_settings
 from simulate import saved, trace
 
@@ -47,7 +47,7 @@ def fetched(source, folder, again=True, quake=None, connections=2, **options):
 
     async def run():
         async with opened(source, settings, here) as provider:
-            chosen = FetchOptions(**options)
+            chosen = EventOptions(**options)
             return await fetch(
                 provider, RawFiles(folder), quake, chosen, settings, again=again, listener=lambda _: None
             )

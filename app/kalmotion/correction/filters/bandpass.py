@@ -5,7 +5,7 @@ import numpy as np
 from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import InputError
 from kalmotion.correction.filters.filtering import filtered_series
-from kalmotion.correction.motion import GroundMotion
+from kalmotion.correction.motion import GroundMotion, MotionSeries
 from kalmotion.correction.preprocess.analysis import SignalAnalysis, analyse_channel
 from kalmotion.correction.preprocess.noise import Bands
 from kalmotion.correction.uncertainty.signal_flags import signal_flags
@@ -15,6 +15,7 @@ from kalmotion.domain.record import Channel
 LOWEST_CHOSEN = 0.02  # Hz
 HIGHEST_CHOSEN = 0.4  # of the sampling rate
 FALLBACK = 1.0  # Hz, where the signal dominates nowhere
+KEPT_PEAK = 0.98  # of PGA, by a low-pass that was chosen
 USABLE_FACTOR = 1.25  # the filter's own loss is small above this multiple of its corner
 
 
@@ -25,10 +26,25 @@ def correct(channel: Channel, highpass: float | None, lowpass: float | None, ord
     record = analysis.record
     signal_to = _signal_period(analysis)
     highpass = highpass or _chosen_highpass(signal_to, lowpass or HIGHEST_CHOSEN * rate)
-    lowpass = lowpass or _chosen_lowpass(analysis, highpass)
+    lowpass = lowpass or _chosen_lowpass(analysis, highpass, order)
     if not highpass < lowpass <= rate / 2:
         detail = f"At {rate:g} Hz the corners must rise and be at most {rate / 2:g} Hz. Lower `highpass` or `lowpass`."
         raise InputError("invalid_option", detail)
+
+    return GroundMotion(
+        rate=rate,
+        series=_band_passed(analysis, highpass, lowpass, order),
+        raw=(analysis.trace.samples - record.offset) / analysis.trace.instrument.sensitivity,
+        instrument_corrected=record.acceleration,
+        noise=analysis.corrected_noise,
+        usable_period=signal_to and min(signal_to, 1 / (USABLE_FACTOR * highpass)),
+        flags=signal_flags(channel, analysis, analysis, analysis),
+        corners=(highpass, lowpass),
+    )
+
+
+def _band_passed(analysis: SignalAnalysis, highpass: float, lowpass: float, order: int) -> MotionSeries:
+    record, rate = analysis.record, analysis.record.rate
 
     def gain(frequency: Floats) -> Floats:
         """A digital Butterworth filter run both ways, with the instrument's high-pass undone inside its band."""
@@ -37,16 +53,7 @@ def correct(channel: Channel, highpass: float | None, lowpass: float | None, ord
         return np.asarray(both / record.slow.at(frequency))
 
     pad = 0.75 * 2 * order / highpass  # Converse and Brady's rule
-    return GroundMotion(
-        rate=rate,
-        series=filtered_series(record.flattened, rate, gain, pad, analysis.onset),
-        raw=(analysis.trace.samples - record.offset) / channel.instrument.sensitivity,
-        instrument_corrected=record.acceleration,
-        noise=analysis.corrected_noise,
-        usable_period=signal_to and min(signal_to, 1 / (USABLE_FACTOR * highpass)),
-        flags=signal_flags(channel, analysis, analysis, analysis),
-        corners=(highpass, lowpass),
-    )
+    return filtered_series(record.flattened, rate, gain, pad, analysis.onset)
 
 
 def _signal_period(analysis: SignalAnalysis) -> float | None:
@@ -60,12 +67,25 @@ def _chosen_highpass(signal_period: float | None, lowpass: float) -> float:
     return float(f"{min(max(1 / signal_period if signal_period else FALLBACK, LOWEST_CHOSEN), lowpass / 4):.2g}")
 
 
-def _chosen_lowpass(analysis: SignalAnalysis, highpass: float) -> float:
+def _chosen_lowpass(analysis: SignalAnalysis, highpass: float, order: int) -> float:
+    """Where the event sinks into what came before it, or as many half octaves higher as it takes to keep PGA.
+
+    What comes before the onset need not be noise. In a triggered record it is the P wave, and after another shock its
+    coda; either can be as strong at high frequencies as the S wave.
+    """
     series, rate = analysis.record.flattened, analysis.record.rate
-    highest = HIGHEST_CHOSEN * rate
+    corner = highest = HIGHEST_CHOSEN * rate
     if analysis.quiet_start:
         event, quiet = (Bands.of(series[span], rate, 0.2, highest) for span in (analysis.event, slice(analysis.onset)))
         clear = event.density > LEAST_RATIO**2 * np.interp(event.frequency, quiet.frequency, quiet.density)
         if clear.any() and not clear[-1]:
-            highest = min(highest, max(event.frequency[clear][-1] * 2**0.25, 4 * highpass))
-    return float(f"{highest:.3g}")
+            corner = max(event.frequency[clear][-1] * 2**0.25, 4 * highpass)
+
+    def pga(lowpass: float) -> float:
+        return float(np.abs(_band_passed(analysis, highpass, lowpass, order).acceleration).max())
+
+    if corner < highest:
+        least = KEPT_PEAK * pga(highest)
+        while corner < highest and pga(corner) < least:
+            corner *= 2**0.5
+    return float(f"{min(corner, highest):.3g}")

@@ -1,7 +1,5 @@
 """A record by one of the methods that have a corner."""
 
-import numpy as np
-
 from kalmotion.core import progress
 from kalmotion.core.errors import InputError
 from kalmotion.correction.filters import bandpass, white_noise
@@ -24,7 +22,7 @@ def filter_channels(record: Record, options: CorrectionOptions) -> dict[int, Gro
 def _with_common_corners(
     record: Record, found: dict[int, GroundMotion | InputError], options: CorrectionOptions
 ) -> dict[int, GroundMotion | InputError]:
-    """Components that rotation will mix are filtered alike, in the band that suits them all."""
+    """Components that rotation will mix are filtered alike, with the highest of their corners, to keep each PGA."""
     dips = [channel.orientation.dip for channel in record.channels]
     square = all(dip in (0, 90, -90) for dip in dips)
     mixed = {at: each for at, each in found.items() if isinstance(each, GroundMotion) and not (square and dips[at])}
@@ -32,7 +30,7 @@ def _with_common_corners(
     if len(corners) < 2:
         return {}
     highpass = max(low for low, _ in corners)
-    lowpass = options.lowpass or max(min(high or np.inf for _, high in corners), 2 * highpass)
+    lowpass = options.lowpass or max(2 * highpass, *(high or 0 for _, high in corners))
     common = options.model_copy(update={"highpass": highpass, "lowpass": lowpass})
     return {at: _filtered(record.channels[at], common) for at in mixed}
 

@@ -25,6 +25,8 @@ def filtered_series(
     inside = slice(pad, pad + size)
     closing = int(min(TAPER_SHARE * size, LONGEST_TAPER * rate))
     opening = min(closing, onset or int(0.2 * rate))  # the taper must not reach the shaking
+    peak = int(np.abs(acceleration).argmax())  # nor the peak of a record that breaks off just after it
+    opening, closing = min(opening, peak), min(closing, size - 1 - peak)
     padded[inside] = acceleration
     padded[inside][:opening] *= np.hanning(2 * opening + 1)[:opening]
     padded[inside][::-1][:closing] *= np.hanning(2 * closing + 1)[:closing]

@@ -77,7 +77,7 @@ def correct(channel: Channel, highpass: float | None) -> GroundMotion:
     return GroundMotion(
         rate=rate,
         series=series,
-        raw=(analysis.trace.samples - analysis.record.offset) / channel.instrument.sensitivity,
+        raw=(analysis.trace.samples - analysis.record.offset) / analysis.trace.instrument.sensitivity,
         instrument_corrected=analysis.record.acceleration,
         noise=analysis.corrected_noise,
         usable_period=period,
@@ -90,7 +90,7 @@ def _filter(analysis: SignalAnalysis, channel: Channel) -> MotionSeries:
     """The paper gives the ground no process noise, which would freeze the filter; here it enters the last state."""
     rate = channel.rate
     readings = analysis.record.flattened[:, None]
-    system, output = continuous_model(channel.instrument)
+    system, output = continuous_model(analysis.trace.instrument)
     states = len(system)
     peak = float(np.abs(readings).max())
     noise = max(analysis.noise.white * rate / 2, (1e-6 * peak) ** 2)

@@ -129,7 +129,7 @@ def _analyse(trace: ComponentTrace, power: Floats, timeline: Timeline) -> Signal
     quiet_start = timeline.quiet_start and (onset or 0) > LEAST_QUIET * rate
     quiet = window(timeline.quiet) if quiet_start else slice(0, size)
     event = window(timeline.event)
-    record = deconvolve(trace.samples, rate, trace.channel.instrument, quiet)
+    record = deconvolve(trace.samples, rate, trace.instrument, quiet)
     series = record.flattened
 
     background = float(power[quiet].mean()) if quiet_start else 0.0

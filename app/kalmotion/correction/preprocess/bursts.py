@@ -28,6 +28,8 @@ def find_bursts(traces: Sequence[ComponentTrace]) -> list[list[DataDefect]]:
 
     A weaker one counts if every component shows it at the same time, or if the sensor has others for certain.
     """
+    if any(trace.channel.seismometer for trace in traces):  # a burst in its output adds no velocity
+        return [[] for _ in traces]
     rate = traces[0].channel.rate
     block = max(4, int(BLOCK_SECONDS * rate))
     errors = [_interpolation_error(trace.scaled, rate) for trace in traces]

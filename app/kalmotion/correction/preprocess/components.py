@@ -8,7 +8,9 @@ import numpy as np
 
 from kalmotion.core.arrays import Floats, Mask
 from kalmotion.correction.preprocess.defects import bridged
+from kalmotion.correction.preprocess.levelling import levelled
 from kalmotion.domain.record import Channel, Record, common_axis
+from kalmotion.instruments.instrument import Instrument
 
 LEAST_SHARED = 0.5  # of the time that any of them covers
 FURTHEST_END = 100.0  # s between their starts, or their ends: well inside the shortest stretch of a long record
@@ -21,7 +23,7 @@ class ComponentTrace:
 
     channel: Channel
     first: int  # where they start on the shared axis
-    samples: Floats  # in the instrument's output unit, with a value in each gap
+    samples: Floats  # as `instrument` puts them out, with a value in each gap
     missing: Mask
     clipped: Mask
 
@@ -30,7 +32,14 @@ class ComponentTrace:
         """Return the channel's samples with their gaps bridged, starting at sample `first` of the shared axis."""
         missing = np.isnan(channel.samples)
         clipped = np.zeros_like(missing) if channel.clipped is None else channel.clipped
+        if channel.seismometer:
+            return cls(channel, first, levelled(channel.samples, channel.rate, channel.seismometer), missing, clipped)
         return cls(channel, first, bridged(channel.samples, channel.rate), missing, clipped)
+
+    @property
+    def instrument(self) -> Instrument:
+        """The channel's own, or the accelerometer that a seismometer's samples have been levelled to."""
+        return self.channel.seismometer.accelerometer if self.channel.seismometer else self.channel.instrument
 
     @property
     def span(self) -> slice:
@@ -39,13 +48,17 @@ class ComponentTrace:
     @cached_property
     def scaled(self) -> Floats:
         """In m/s², by the sensitivity alone."""
-        return self.samples / self.channel.instrument.sensitivity
+        return self.samples / self.instrument.sensitivity
 
     @cached_property
     def quantum(self) -> float:
         """The step that the samples are rounded to, in m/s². A square wave's one large step is not taken for it."""
-        steps = np.abs(np.diff(self.scaled))
-        return float(np.min(steps, where=steps > 0, initial=0.02 * np.ptp(self.scaled)))
+        rounded = self.scaled
+        if sensor := self.channel.seismometer:  # as it counts below the natural frequency, where it causes drift
+            recorded = self.channel.samples[~np.isnan(self.channel.samples)]
+            rounded = recorded * sensor.pendulum.circular_frequency / sensor.velocity_sensitivity
+        steps = np.abs(np.diff(rounded))
+        return float(np.min(steps, where=steps > 0, initial=0.02 * np.ptp(rounded)))
 
     def own(self, shared: slice) -> slice:
         """Return a window of the shared axis, counted in this trace's samples."""

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft, signal
 
 from kalmotion.core.arrays import Complexes, Floats
-from kalmotion.instruments.instrument import Instrument
+from kalmotion.instruments.instrument import Instrument, Seismometer
 from kalmotion.instruments.stages import Transfer
 
 SLOW_LIMIT = 2 * np.pi * 0.5  # rad/s
@@ -53,7 +53,10 @@ def deconvolve(samples: Floats, rate: float, instrument: Instrument, quiet: slic
 def highest_restored_frequency(instrument: Instrument, rate: float) -> float | None:
     """Return the frequency (Hz) at which the instrument gets too deaf to undo, if digitisers pass that frequency."""
     frequency = np.geomspace(1.0, 0.4 * rate, 200)
-    deaf = np.abs(instrument.transfer().at(frequency) / instrument.sensitivity) < 2 * WEAKEST_RESTORED
+    transfer, sensitivity = instrument.transfer(), instrument.sensitivity
+    if isinstance(instrument, Seismometer):
+        transfer, sensitivity = split_response(instrument.accelerometer)[1], instrument.velocity_sensitivity
+    deaf = np.abs(transfer.at(frequency) / sensitivity) < 2 * WEAKEST_RESTORED
     return float(frequency[deaf.argmax()]) if deaf.any() else None
 
 

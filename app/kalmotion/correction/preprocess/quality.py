@@ -8,6 +8,8 @@ from scipy import ndimage
 from kalmotion.core.arrays import Floats, Mask, by_block, runs
 from kalmotion.core.errors import Flag, in_words
 from kalmotion.correction.preprocess.defects import bridged
+from kalmotion.correction.preprocess.levelling import bridged_output, levelled
+from kalmotion.correction.preprocess.saturation import at_full_scale
 from kalmotion.domain.record import Channel
 
 MOST_INTERVALS = 200  # in one flag
@@ -17,6 +19,7 @@ LIVELY = 20  # quanta from one sample to the next: such a signal does not stand 
 SPIKE_RATIO = 8.0  # in curvature, over the second on either side. Real peaks, however sharp, have a coda
 SPIKE_BLOCK, SPIKE_GUARD = 4, 3  # samples in a block, and blocks on either side that a burst may fill
 LEAST_SPIKE = 0.2  # of the peak of the rest; smaller ones are knocks at the site as often as not, and change nothing
+LONGEST_PLATEAU = 1.0  # s, in an accelerogram. A saturated seismometer can stay at its limit for a minute
 CROWDING = 3.0  # samples in the top 3% of the range, over those in the 12% below; round peaks give 0.8
 
 
@@ -32,7 +35,11 @@ def inspected(channel: Channel) -> Channel:
     gaps = np.isnan(samples)
     spikes = _spikes(samples, rate, quantum) & ~gaps
     samples[spikes] = np.nan
-    clipped = _clipped(samples, rate, quantum)
+    clipped = _clipped(samples, rate, quantum, longest=np.inf if channel.seismometer else LONGEST_PLATEAU)
+    if channel.seismometer:
+        clipped |= at_full_scale(samples, channel.seismometer)
+        if clipped.any():  # its plateaus are no fill values, and samples that overflow to the other sign no spikes
+            samples, gaps, spikes = channel.samples, np.isnan(channel.samples), np.zeros_like(spikes)
     flags = [
         _flag("gap", gaps, rate, "Samples are missing at {}. They were bridged, and a peak among them is lost."),
         _flag("spike", spikes, rate, "Spikes at {} are not ground motion. They were taken as missing samples."),
@@ -49,6 +56,9 @@ def spike_heights(channel: Channel) -> Floats | None:
     """Return what was taken out as spikes (m/s² at each sample), so that a reviewer can see it. None without any."""
     if channel.spikes is None:
         return None
+    if sensor := channel.seismometer:
+        heights = np.nan_to_num(channel.spikes - bridged_output(channel.samples, channel.rate, sensor))
+        return levelled(heights, channel.rate, sensor) / sensor.velocity_sensitivity
     return np.nan_to_num(channel.spikes - bridged(channel.samples, channel.rate)) / channel.instrument.sensitivity
 
 
@@ -135,7 +145,7 @@ def _is_glitch(samples: Floats, start: int, stop: int) -> bool:
     return start == 0 or stop == samples.size - 1 or bool(height[0] < 0.5 * np.ptp(burst))
 
 
-def _clipped(samples: Floats, rate: float, quantum: float) -> Mask:
+def _clipped(samples: Floats, rate: float, quantum: float, longest: float) -> Mask:
     clipped, middle = np.zeros(samples.size, bool), np.nanmedian(samples[:: max(1, samples.size // 2000)])
     for sign in (1, -1):
         height = sign * (samples - middle)
@@ -149,7 +159,7 @@ def _clipped(samples: Floats, rate: float, quantum: float) -> Mask:
             # Saturation ahead of the anti-alias filter leaves a ripple on the plateau.
             plateaus = runs(near_top)
             lengths = plateaus[:, 1] - plateaus[:, 0]
-            if 4 <= lengths.max() < rate and np.median(lengths) >= 2:
+            if 4 <= lengths.max() < longest * rate and np.median(lengths) >= 2:
                 clipped |= near_top
     return clipped
 

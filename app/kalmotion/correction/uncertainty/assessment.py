@@ -85,7 +85,7 @@ def _motion(
     return GroundMotion(
         rate=rate,
         series=series,
-        raw=(trace.samples - analyses[0].record.offset) / channel.instrument.sensitivity,
+        raw=(trace.samples - analyses[0].record.offset) / trace.instrument.sensitivity,
         instrument_corrected=np.concatenate(
             [analysis.record.acceleration[window.inner] for analysis, window in zip(analyses, windows, strict=True)]
         ),

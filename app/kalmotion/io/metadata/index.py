@@ -21,8 +21,9 @@ SAME_SENSITIVITY = 0.01
 
 
 class MetadataIndex:
-    def __init__(self, epochs: Iterable[Epoch], listed: Iterable[str] = ()) -> None:
+    def __init__(self, epochs: Iterable[Epoch], listed: Iterable[str] = (), *, seismometers: bool = False) -> None:
         """`listed` are channels that other metadata is for, which a message may name."""
+        self.seismometers = seismometers
         self._others = {name[:-1] for name in listed}
         self._by_sensor: dict[str, list[Epoch]] = defaultdict(list)
         self._by_station: dict[str, list[Epoch]] = defaultdict(list)
@@ -87,7 +88,11 @@ class MetadataIndex:
         """Return the channel's instrument and the doubts about it; raise if there is none, or if two conflict."""
         others = [epoch.response for epoch in self._other_components(waveform) if epoch.response]
         current = self._current(waveform)
-        found = [instrument_from(e.response, f"Response from {e.source}", others) for e in current if e.response]
+        found = [
+            instrument_from(e.response, f"Response from {e.source}", others, seismometers=self.seismometers)
+            for e in current
+            if e.response
+        ]
         if not found:
             raise InputError("no_response", self._why_none(waveform))
         first, flags = found[0]

@@ -7,7 +7,8 @@ import numpy as np
 from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import Flag, InputError
 from kalmotion.core.units import SAMPLE_BASES, Unit
-from kalmotion.instruments.instrument import Instrument, flat_instrument
+from kalmotion.instruments.instrument import Instrument, Seismometer, flat_instrument
+from kalmotion.instruments.stated import as_seismometer
 from kalmotion.io.contents import COUNTS, Waveform
 from kalmotion.io.metadata.index import MetadataIndex
 
@@ -49,7 +50,7 @@ def find_scaling(waveform: Waveform, metadata: MetadataIndex, given: Given) -> S
         if unit is None:
             detail = f"Its file does not say what the samples are in. Give `units`, such as {instrument.output_unit}."
             raise InputError("unknown_units", detail)
-        return _through(instrument, unit)
+        return _through(as_seismometer(instrument) if metadata.seismometers else instrument, unit)
     if unit and unit.base == "m/s2":
         message = "The samples are given as an acceleration, so the response in the metadata was not applied."
         unused = (Flag(code="metadata", message=message),) if metadata.covers(waveform) else ()
@@ -127,7 +128,8 @@ def _through(instrument: Instrument, unit: Unit | None, flags: tuple[Flag, ...] 
         return Scaling(instrument, 1.0, flags)
     if unit.base == instrument.output_unit:
         return Scaling(instrument, unit.factor, flags)
-    if unit.base == "m/s2":  # divided by the sensitivity already, with the rest of the response still in it
+    if unit.base == "m/s2" and not isinstance(instrument, Seismometer):
+        # Divided by the sensitivity already, with the rest of the response still in it.
         return Scaling(instrument, unit.factor * instrument.sensitivity, flags)
     detail = (
         f"The samples are in {unit.base}, but {instrument.name!r} puts out {instrument.output_unit}. "

@@ -6,6 +6,7 @@ from pathlib import Path
 from kalmotion.core.storage import writing_whole
 from kalmotion.exports.reports.index import Count, write_index
 from kalmotion.exports.tables import ADDED_COLUMNS, SUMMARY_COLUMNS, Row, lines
+from kalmotion.instruments.stated import PASSED_OVER
 from kalmotion.workflows.batch.state import State
 
 COLUMNS = (*SUMMARY_COLUMNS, "error", "reason", "source", "result", *ADDED_COLUMNS)
@@ -20,6 +21,7 @@ def write_summary(state: State, output: Path, *, reports: bool) -> Count:
     for row in state.rows():
         if "error" not in row:
             corrected += 1
+        if "error" not in row or row.get("reason") == PASSED_OVER:
             stations.add(_station(row))
 
     def listed() -> Iterator[Row]:
@@ -32,10 +34,11 @@ def write_summary(state: State, output: Path, *, reports: bool) -> Count:
     return count
 
 
-def _harmless(row: Row, corrected_stations: set[str | None]) -> bool:
-    if (code := row.get("error")) in HARMLESS:
+def _harmless(row: Row, stations: set[str | None]) -> bool:
+    """`stations` are those with a channel that was corrected, or passed over as a seismometer's."""
+    if (code := row.get("error")) in HARMLESS or row.get("reason") == PASSED_OVER:
         return True
-    if (station := _station(row)) is None or station not in corrected_stations:
+    if (station := _station(row)) is None or station not in stations:
         return False
     # A seismometer's slow channels, such as LHZ, are refused for their rate before their response is looked at.
     return code == "not_accelerometer" or (code == "unsupported_rate" and str(row["id"])[-2] not in ACCELEROMETERS)

@@ -21,7 +21,7 @@ FETCHING = 0.3  # its share of the progress
 
 
 async def fetch_event(
-    runner: Runner, origin: Origin, source: Source, options: FetchOptions, raw: Path, *, again: bool, listener: Listener
+    runner: Runner, origin: Origin, source: Source, options: EventOptions, raw: Path, *, again: bool, listener: Listener
 ) -> FetchedEvent:
     """Return what has been fetched into the folder `raw`."""
     async with opened(source, runner.for_workers, runner.run_here) as provider:
