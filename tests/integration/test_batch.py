@@ -167,6 +167,14 @@ def test_an_sds_tree_with_a_seismometer_and_the_metadata_of_a_network(tmp_path):
     assert found[0]["provenance"]["inputs"][-1]["name"] == "network.xml.gz"
 
 
+def test_a_station_with_only_a_seismometer_is_no_failure(tmp_path):
+    seismometer = epoch("HHZ", unit="M/S", zeros=[0j, 0j], poles=[-6 + 6j, -6 - 6j])
+    files = {"in/a": saved(trace(counts(1).data, "HHZ")), "in/network.xml": network_xml(seismometer)}
+    write(tmp_path, files | {"in/b": saved(trace(counts(1).data[:160], "LHZ", rate=1.0))})
+    tally = run_batch(tmp_path / "in", tmp_path / "out", {"periods": "1"}, Settings(workers=1), lambda *_: None)
+    assert (tally.corrected, tally.failed, tally.skipped) == (0, 0, 2)
+
+
 def test_a_state_of_format_1_resumes_and_its_files_are_read_again(tmp_path):
     write(tmp_path, {"in/a.mseed": saved(counts(1)), "in/a.xml": stationxml(epoch())})
     (tmp_path / "out").mkdir()

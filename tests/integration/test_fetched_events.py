@@ -26,6 +26,7 @@ from simulate import saved
 
 STREAM = waveforms()
 LOGIN = ("observer", "s3cret-word")
+PASSED_OVER = ("Seismometers", "not_accelerometer")
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -84,7 +85,10 @@ def test_a_job_by_id_has_parts_names_the_station_that_failed_and_keeps_no_login(
     accepted = running.http.post("/v1/events", files=form, headers={"Prefer": "respond-async"})
     result = running.result(accepted).json()
     assert [record["id"] for record in result["records"]] == ["XX.NEAR..HN"]
-    assert [(entry["source"], entry["code"]) for entry in result["skipped"]] == [("XX.MID", "source_refused")]
+    assert [(entry["source"], entry["code"]) for entry in result["skipped"]] == [
+        ("XX.MID", "source_refused"),
+        PASSED_OVER,
+    ]
     assert running.http.get(f"{accepted.headers['location']}/records/0").json()["id"] == "XX.NEAR..HN"
     kept = b"".join(path.read_bytes() for path in folder.rglob("*") if path.is_file())
     assert b"XX.NEAR" in kept
@@ -173,14 +177,17 @@ def test_a_record_whose_worker_dies_twice_is_reported_and_tried_again(archived, 
     assert "Skipped XX.MID..HN (worker_died)" in ended.stderr
     monkeypatch.setattr(Pool, "run", sound)
     ended, result = archived()
-    assert (ended.exit_code, len(result["records"]), result["skipped"]) == (0, 3, [])
+    assert (ended.exit_code, len(result["records"]), len(result["skipped"])) == (0, 3, 1)
 
 
 def test_metadata_that_is_cut_in_half_is_named_and_a_newer_raw_folder_is_refused(archived, tmp_path):
     half = tmp_path / "stations/MID.xml"
     half.write_bytes(half.read_bytes()[: half.stat().st_size // 2])
     ended, result = archived()
-    assert [(entry["source"], entry["code"]) for entry in result["skipped"]] == [("MID.xml", "unreadable_file")]
+    assert [(entry["source"], entry["code"]) for entry in result["skipped"]] == [
+        ("MID.xml", "unreadable_file"),
+        PASSED_OVER,
+    ]
     assert "MID.xml" in ended.stderr
     assert "MID.xml" in (tmp_path / "out/report.html").read_text()
 

@@ -18,7 +18,7 @@ from kalmotion.settings import Settings
 def survey(
     metadata: Path, origin: Origin, options: EventOptions, settings: Settings
 ) -> tuple[dict[StationRequest, list[bytes]], list[Skipped], list[Skipped]]:
-    """Return the stations to fetch, each with its metadata; the metadata that could not be read; what is passed over."""
+    """Return the stations to fetch with their metadata, the files that could not be read, and what is passed over."""
     folder = MetadataFolder(metadata, settings)
     requests, passed_over = choose(Reader(settings).items(Epoch, folder.epochs()), origin, options)
     unread = [entry.skipped for entry in folder.unreadable()]

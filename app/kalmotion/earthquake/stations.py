@@ -77,7 +77,7 @@ def _sensor_kind(epoch: Epoch) -> str | None:
     if not _CHANNEL_ID.fullmatch(epoch.id):
         return None
     unit = epoch.response and parse_unit(epoch.response.input_unit)
-    band, letter = epoch.id[-3:-1]
+    band, letter = epoch.id[-3], epoch.id[-2]
     senses = unit.base if unit else None
     if letter == "N" or (letter in "LG" and senses == "m/s2"):
         return "accelerometer"

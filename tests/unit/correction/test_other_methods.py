@@ -67,3 +67,23 @@ def test_bandpass_raises_its_corner_with_the_noise():
 def test_an_option_that_the_method_cannot_honour_is_refused(options):
     with pytest.raises(InputError, match=list(options)[-1]):
         correct(recorded(), **options)
+
+
+def test_the_chosen_lowpass_keeps_the_peak_when_the_p_wave_passes_for_noise():
+    rng, time = np.random.default_rng(0), np.arange(6000) / 100
+    fast, slow = (
+        signal.sosfilt(signal.butter(4, band, "band", fs=100, output="sos"), rng.standard_normal(time.size))
+        for band in ((3, 30), (0.5, 1.5))
+    )
+    s_wave = np.exp(-(((time - 20) / 4) ** 2))
+    ground = fast / fast.std() * (1 + 2 * s_wave) + 3 * slow / slow.std() * s_wave
+    channel = correct(0.1 * ground, method="bandpass")
+    assert channel.measures.pga > 0.95 * np.abs(0.1 * ground).max()
+    assert channel.corners.lowpass > 15
+
+
+def test_the_taper_spares_a_peak_at_the_end():
+    ground = quake()
+    ground = ground[: np.abs(ground).argmax() + 20]
+    channel = correct(ground + noise(ground.size, level=2e-4), method="bandpass")
+    assert channel.measures.pga == pytest.approx(np.abs(ground).max(), rel=0.05)

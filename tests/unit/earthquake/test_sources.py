@@ -245,3 +245,22 @@ def test_absent_seconds_are_those_that_no_record_holds_and_a_cut_shows(pieces, c
     assert found == pytest.approx([len(set(range(100)) - held), 100], abs=1e-3)
     assert is_whole(content)
     assert not is_whole(content[:-cut])
+
+
+@pytest.mark.parametrize("archived", [False, True])
+def test_seismometers_are_fetched_if_asked_for_and_named_if_not(server, tmp_path, archived):
+    near = server.inventory[0][0]
+    for code in "BHZ", "EHZ", "SHZ", "DPZ", "LHZ":
+        near.channels.append(near.select(channel="HHZ")[0].copy())
+        near.channels[-1].code = code
+    source = server.url
+    if archived:
+        (tmp_path / "network.xml").write_bytes(as_xml(server.inventory))
+        source = Source(sds=write_archive(tmp_path / "sds", STREAM), metadata=tmp_path / "network.xml")
+    without = fetched(source, tmp_path / "raw")
+    (entry,) = without.skipped
+    assert (entry.code, without.lacking) == ("not_accelerometer", ())
+    assert "XX.EDGE, XX.MID, XX.NEAR were passed over. Set the option `seismometers`" in entry.message
+    assert fetched(source, tmp_path / "raw", seismometers=True).passed_over == ()
+    asked = {name[-3:] for name in RawFiles(tmp_path / "raw").kept("XX.NEAR").channels}
+    assert {code for code in asked if code[-1] == "Z"} == {"HNZ", "HHZ", "HLZ", "EHZ", "DPZ"}

@@ -71,6 +71,8 @@ class Posterior:
     @cached_property
     def _weight_of_offset(self) -> float:
         """It also rises where denying the offset would take a far larger disturbance of the sensor than allowing it."""
+        if self.model.of_seismometer:  # it sees even a tiny offset so well that denying it would bend the motion
+            return 1.0
         weight = 1.0 if self._with_gnss else self._standing_out(tuning.PLAIN_SIGMAS)
         if weight == 1:
             return weight

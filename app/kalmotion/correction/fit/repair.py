@@ -36,9 +36,9 @@ class Burst:
 def refit_mended(posterior: Posterior) -> tuple[Posterior, list[list[Burst]]]:
     """Return the posterior once long gaps and bursts are mended, and the bursts taken out of each component."""
     components = posterior.model.components
-    # A seismometer's velocity is known on both sides of a gap.
-    of_seismometer = any(component.analysis.trace.channel.seismometer for component in components)
-    if of_seismometer or not any(_mendable(defect) for component in components for defect in component.defects):
+    if posterior.model.of_seismometer or not any(
+        _mendable(defect) for component in components for defect in component.defects
+    ):
         return posterior, [[] for _ in components]
 
     mended, left, bursts = zip(*(_mend(posterior, at) for at in range(len(components))), strict=True)

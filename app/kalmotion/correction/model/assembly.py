@@ -75,6 +75,7 @@ class SensorModel:
     def __init__(
         self, timeline: Timeline, analyses: Sequence[SignalAnalysis], defects: Sequence[list[DataDefect]]
     ) -> None:
+        self.of_seismometer = any(each.trace.channel.seismometer for each in analyses)
         self.clean_frequency = clean_frequency(analyses, common_noise(analyses))
         self.grid = grid = Grid.suiting(timeline, self.clean_frequency)
         self.shaking = shaking = ShakingHistory(timeline, grid)

@@ -119,6 +119,7 @@ def build_model(
         inverse = state[-added:-2]
         transition[-added:-2] = a @ inverse + b * noise
         gain = np.exp((slow.zeros.sum() - slow.poles.sum()).real * step / 2)
+        gain = min(gain, np.prod(1 + np.abs(slow.poles) * step))  # a geophone's pole is over within a step
         noise = gain * (noise + c[0] @ inverse)
     velocity, position = state[-2:]
     error = noise + baseline

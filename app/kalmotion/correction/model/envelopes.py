@@ -1,6 +1,7 @@
 """How the variance of each band of the motion changes with time. The likelihood sets its level."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft, ndimage, signal
@@ -24,6 +25,11 @@ class Envelopes:
         size = fft.next_fast_len(2 * grid.time.size)
         self._spectra = fft.fft([grid.of(each.trace).averaged(each.record.flattened) for each in analyses], size)
         self._frequency = fft.fftfreq(size, grid.step)
+        if analyses[0].trace.channel.seismometer:  # a short-period sensor's high-pass lies above the bands
+            positive = self._frequency > 0
+            for spectrum, analysis in zip(self._spectra, analyses, strict=True):
+                spectrum[positive] /= analysis.record.slow.at(self._frequency[positive])
+            self._noise = replace(noise, undone=analyses[members[0]].record.slow)
         self._onset = shaking.onset - 1.5 * grid.step
         self._measured: dict[float, tuple[Floats, float]] = {}
 

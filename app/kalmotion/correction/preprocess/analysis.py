@@ -68,7 +68,16 @@ class SignalAnalysis:
 
     def gaps_and_clips(self) -> list[DataDefect]:
         """Return the component's gaps and clipped runs, each sized by the shaking beside it."""
-        return find_defects(self.record.flattened, self.record.rate, self.trace.missing, self.trace.clipped)
+        rate = self.record.rate
+        defects = find_defects(self.record.flattened, rate, self.trace.missing, self.trace.clipped)
+        if (sensor := self.trace.channel.seismometer) is None:
+            return defects
+        # Undoing the high-pass s / (s + ω) magnifies an error that lasts for T by about ωT.
+        omega = sensor.pendulum.circular_frequency
+        return [
+            replace(each, velocity=each.velocity * (1 + (omega * (each.stop - each.start) / rate) ** 2))
+            for each in defects
+        ]
 
 
 def analyse_channel(channel: Channel) -> SignalAnalysis:

@@ -1,7 +1,7 @@
 """Finding where a seismometer, or its digitiser, was driven past its range."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import signal
@@ -19,6 +19,7 @@ NEAR_LIMIT = 4e-3  # m/s. Broadbands are linear up to about 8 to 26 mm/s, and a 
 NEAR_FULL_SCALE = 0.4  # of 24 bits, for a sensor of high gain, whose limit is lower
 LEAST_TRANSIENT = 0.01  # of the peak velocity
 OVER_WAVES = 5.0  # the transient over the long-period waves that pass at the same time
+LEAST_BESIDE_CLIPPED = 0.005  # of the peak velocity, waves or not, in a component whose neighbour is clipped
 STRONG = 0.5  # of the peak: the samples in which it may have saturated
 AFTER_SECONDS = (10.0, 60.0)  # the least and the most of the record in which the transient is measured
 
@@ -33,16 +34,62 @@ def at_full_scale(samples: Floats, seismometer: Seismometer) -> Mask:
     return np.zeros(samples.size, bool)
 
 
+@dataclass(frozen=True)
+class Transient:
+    """A broadband's own swing after its strongest shaking. Sizes are shares of the peak, and infinite if unknown."""
+
+    interval: tuple[float, float]  # s: of that shaking
+    size: float
+    waves: float  # the long-period motion that it does not explain
+
+    @classmethod
+    def of(cls, channel: Channel, sensor: Seismometer) -> "Transient":
+        """Return the straight line in the ground's velocity, v = y + 2hω ∫y + ω² ∬y, where there should be rest."""
+        rate = channel.rate
+        output = bridged_output(channel.samples, rate, sensor)
+        shaking = np.abs(signal.sosfilt(signal.butter(2, 0.1, "high", fs=rate, output="sos"), output - output[0]))
+        first, last = np.flatnonzero(shaking >= STRONG * shaking.max())[[0, -1]].tolist()
+        interval = first / rate, last / rate
+        least, most = (int(seconds * rate) for seconds in AFTER_SECONDS)
+        if first < least or output.size - last < least:
+            return cls(interval, np.inf, np.inf)
+        omega, damping = sensor.pendulum.circular_frequency, sensor.pendulum.damping_ratio
+        start = max(0, first - most)
+        part = output[start : last + most] / shaking.max()
+        part -= np.average(part[: first - start], weights=np.hanning(first - start))
+        once = integral(part, rate)
+        velocity = part + 2 * damping * omega * once + omega**2 * integral(once, rate)
+        slow = signal.sosfiltfilt(signal.butter(2, 0.2, fs=rate, output="sos"), velocity)[last - start :]
+        time = np.arange(slow.size) / rate
+        slope, level = np.polyfit(time, slow, 1, w=np.hanning(slow.size))  # tapered, or the last waves would tip it
+        return cls(interval, max(abs(level), abs(slope) / omega), float(np.std(slow - level - slope * time)))
+
+
 def with_soft_clipping(channels: Sequence[Channel]) -> tuple[Channel, ...]:
-    """Return a sensor's channels, with the flag `clipped` on each in which a seismometer's feedback saturated.
+    """Return a sensor's channels, with the flag `clipped` on each in which a broadband's feedback saturated.
 
     The sign is a long-period transient after shaking near the limit. Each output of a Galperin sensor mixes its three
-    elements, so it is enough that any component came near. A neighbour without a transient was not touched.
+    elements, so it is enough that any component came near, and one beside a clipped one must show that it has none.
     A short-period sensor's transient is too brief to tell from the shaking.
     """
+    found = list(channels)
     if not any(map(_near_limit, channels)):
-        return tuple(channels)
-    return tuple(map(_flagged_if_saturated, channels))
+        return tuple(found)
+    transients = {
+        at: Transient.of(channel, channel.seismometer)
+        for at, channel in enumerate(channels)
+        if channel.seismometer and channel.seismometer.broadband
+    }
+    for at, transient in transients.items():
+        if transient.size > max(LEAST_TRANSIENT, OVER_WAVES * transient.waves):
+            cause = f"shaking near its limit left a long-period transient of {transient.size:.0%} of the peak velocity"
+            found[at] = _flagged(found[at], transient, f"The seismometer saturated: {cause}.")
+    if clipped := next((found[at].id for at in transients if found[at].flagged("clipped")), None):
+        for at, transient in transients.items():
+            if transient.size > LEAST_BESIDE_CLIPPED:
+                message = f"{clipped} is clipped, and this component may share the element that saturated."
+                found[at] = _flagged(found[at], transient, message)
+    return tuple(found)
 
 
 def _near_limit(channel: Channel) -> bool:
@@ -53,40 +100,8 @@ def _near_limit(channel: Channel) -> bool:
     return bool(channel.flagged("clipped") or many_counts or peak > NEAR_LIMIT * abs(sensor.velocity_sensitivity))
 
 
-def _flagged_if_saturated(channel: Channel) -> Channel:
-    sensor, rate = channel.seismometer, channel.rate
-    if sensor is None or not sensor.broadband or channel.flagged("clipped"):
+def _flagged(channel: Channel, transient: Transient, message: str) -> Channel:
+    if channel.flagged("clipped"):
         return channel
-    output = bridged_output(channel.samples, rate, sensor) / sensor.velocity_sensitivity
-    shaking = np.abs(signal.sosfilt(signal.butter(2, 0.1, "high", fs=rate, output="sos"), output - output[0]))
-    first, last = np.flatnonzero(shaking >= STRONG * shaking.max())[[0, -1]].tolist()
-    share = _transient(output, rate, sensor, first, last) / shaking.max()
-    if share < LEAST_TRANSIENT:
-        return channel
-    message = (
-        f"The seismometer saturated between {first / rate:.1f} and {last / rate:.1f} s: shaking near its limit left a "
-        f"long-period transient of {share:.0%} of the peak velocity. Its peaks may be too low. Use an accelerometer."
-    )
-    flag = Flag(code="clipped", message=message, intervals=((first / rate, last / rate),))
+    flag = Flag(code="clipped", message=f"{message} Its peaks may be too low.", intervals=(transient.interval,))
     return replace(channel, flags=(*channel.flags, flag))
-
-
-def _transient(output: Floats, rate: float, sensor: Seismometer, first: int, last: int) -> float:
-    """The size (m/s) of the sensor's own swing after the samples `first` to `last`; 0 if waves could explain it.
-
-    With the response undone, v = y + 2hω ∫y + ω² ∬y, the swing is a straight line, and ground at rest is zero.
-    """
-    least, most = (int(seconds * rate) for seconds in AFTER_SECONDS)
-    if first < rate or output.size - last < least:
-        return 0.0
-    omega, damping = sensor.pendulum.circular_frequency, sensor.pendulum.damping_ratio
-    start = max(0, first - most)
-    part = output[start : last + most]
-    part = part - np.average(part[: first - start], weights=np.hanning(first - start))
-    once = integral(part, rate)
-    velocity = part + 2 * damping * omega * once + omega**2 * integral(once, rate)
-    slow = signal.sosfiltfilt(signal.butter(2, 0.2, fs=rate, output="sos"), velocity)[last - start :]
-    time = np.arange(slow.size) / rate
-    slope, level = np.polyfit(time, slow, 1)
-    size = float(max(abs(level), abs(slope) / omega))
-    return size if size > OVER_WAVES * np.std(slow - level - slope * time) else 0.0
