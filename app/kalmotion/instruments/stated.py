@@ -19,7 +19,7 @@ AGREEMENT = 0.05
 USUAL: dict[OutputUnit, tuple[float, float]] = {"counts": (1e2, 1e9), "V": (1e-3, 1e3), "m/s2": (0.5, 2)}
 USUAL_OF_SEISMOMETERS: dict[OutputUnit, tuple[float, float]] = {"counts": (1e5, 1e12), "V": (1, 1e6)}  # per m/s
 FASTEST_PENDULUM = 2 * np.pi * 50  # rad/s, of a geophone
-PASSED_OVER = "It is a seismometer, and was passed over. Set the option `seismometers` to correct it too."
+PASSED_OVER = "It is a seismometer, and was passed over. A correction takes it with the option `seismometers`."
 _DERIVATIVES = {"m/s2": 0, "m/s": 1, "m": 2}
 
 
