@@ -17,7 +17,7 @@ import numpy as np
 
 from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import Flag
-from kalmotion.earthquake.outliers import LEAST_STATIONS, trend
+from kalmotion.earthquake.trend import LEAST_STATIONS, trend
 from kalmotion.options import Thresholds
 
 NEAREST = 7  # stations, of which three may be wrong without moving the median

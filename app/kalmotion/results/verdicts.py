@@ -67,7 +67,8 @@ def upgraded(record: RecordResult) -> RecordResult:
         else channel
         for channel in record.channels
     )
-    return judged(record.model_copy(update={"channels": channels}))
+    clipped = any(channel.measures.pga_is_lower_bound for channel in channels)
+    return judged(record.model_copy(update={"channels": channels, "combined_is_lower_bound": clipped}))
 
 
 def _judged_channel(channel: ChannelResult) -> ChannelResult:

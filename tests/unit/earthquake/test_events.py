@@ -15,7 +15,6 @@ import fdsn_server
 import kalmotion
 from kalmotion.domain.place import Origin, Rupture, Station
 from kalmotion.earthquake.distances import distances
-from kalmotion.earthquake.outliers import outliers
 from kalmotion.earthquake.windows import request_window
 from kalmotion.io.contents import Upload
 from kalmotion.io.formats.origins import read_origins
@@ -124,12 +123,6 @@ def test_a_ring_that_does_not_close_is_refused():
     fault = {"features": [{"geometry": {"type": "MultiPolygon", "coordinates": [[[[0, 0, 0], [0, 1, 0], [0, 1, 9]]]]}}]}
     with pytest.raises(kalmotion.InputError, match="top edge"):
         corrected(placed(shocks((60, 1))), json.dumps(fault).encode())
-
-
-def test_a_wrong_gain_is_an_outlier_and_ordinary_scatter_is_not():
-    distance = np.geomspace(3e3, 2e5, 30)
-    peaks = 3e5 * np.hypot(distance, 8e3) ** -1.3 * np.random.default_rng(0).lognormal(0, 0.4, 30)
-    assert np.flatnonzero(outliers(distance, peaks * np.where(np.arange(30) == 7, 20, 1))).tolist() == [7]
 
 
 def test_a_magnitude_of_zero_is_small_and_not_unknown():

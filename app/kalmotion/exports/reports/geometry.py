@@ -51,7 +51,7 @@ def plotted(rows: Sequence[Row], peak: str) -> list[Row]:
 
 def trend_line(rows: Sequence[Row], peak: str) -> tuple[Floats, Floats] | None:
     """Return distances (m) and the peaks there, from the records that ShakeMap uses; None if they are too few."""
-    from kalmotion.earthquake.outliers import trend  # scipy.stats must not load in the service's own process
+    from kalmotion.earthquake.trend import trend  # scipy.stats must not load in the service's own process
 
     if not (used := [row for row in plotted(rows, peak) if row.shakemap.status == "used"]):
         return None
