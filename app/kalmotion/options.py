@@ -82,8 +82,10 @@ class Thresholds(Value):
     """And one that is this many times weaker is doubtful."""
     near_peak_share: Annotated[float, Field(gt=0, le=1)] = 0.5
     """A gap, a spike or an end counts where the shaking beside it reaches this share of the peak."""
-    neighbour_ratio: Ratio = 6.0
-    """A level that is this many times off its neighbours' is doubtful."""
+    stronger_ratio: Ratio = 6.0
+    """A level that is this many times above its neighbours' is doubtful."""
+    weaker_ratio: Ratio = 4.0
+    """And one this many times below. Soft soil amplifies more than hard rock lessens."""
     clock_seconds: Seconds = 8.0
     """And so is an onset that is this many seconds off theirs."""
     sensor_ratio: Ratio = 2.0

@@ -9,7 +9,7 @@ from kalmotion.workflows.batch.run import run_batch
 from network_night import network, origin
 from simulate import saved
 
-FIELDS = {"units": "m/s2", "periods": "1", "thresholds": "neighbour_ratio=8"}
+FIELDS = {"units": "m/s2", "periods": "1", "thresholds": "weaker_ratio=8"}
 
 
 def as_sac(stations):

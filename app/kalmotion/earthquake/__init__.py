@@ -1,1 +1,1 @@
-"""An earthquake beside its records: fetching them, distances, windows, outliers and the map."""
+"""An earthquake beside its records: fetching them, distances, windows, screening and the map."""

@@ -1,7 +1,7 @@
 """The rules that judge a record beside the others of its earthquake. No ground-motion model is assumed.
 
     rule                 flag                threshold
-    level_fits           amplitude_outlier   neighbour_ratio
+    level_fits           amplitude_outlier   stronger_ratio, weaker_ratio
     clock_fits           clock_outlier       clock_seconds
     sensors_agree        sensors_disagree    sensor_ratio, clock_seconds
 
@@ -60,7 +60,7 @@ def level_fits(observations: Sequence[Observation], limits: Thresholds) -> Itera
     if (expected := trend(distances, levels, distances)) is None:
         return
     for at, residual in enumerate(_less_neighbours(observations, np.log(levels / expected))):
-        if abs(residual) > np.log(limits.neighbour_ratio):
+        if residual > np.log(limits.stronger_ratio) or residual < -np.log(limits.weaker_ratio):
             how = f"{np.exp(abs(residual)):.0f} times {'stronger' if residual > 0 else 'weaker'}"
             message = f"Its shaking is {how} than its neighbours' at that distance. Check its gain and its place."
             yield at, Flag(code="amplitude_outlier", message=message)
