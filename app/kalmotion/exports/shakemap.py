@@ -2,16 +2,14 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from datetime import UTC
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
-import orjson
 
 from kalmotion.core.errors import InputError, shorten
 from kalmotion.core.units import G
-from kalmotion.domain.place import Origin
 from kalmotion.exports.files import File, Namer, printable
+from kalmotion.exports.shakemap_event import earthquake_element, rupture_file
 from kalmotion.exports.source import Corrected
 from kalmotion.measures.oscillators import peak_responses
 from kalmotion.results.correction import ChannelResult, RecordResult
@@ -30,7 +28,7 @@ MOST_TILT = 10.0  # degrees by which a component may be off the level, or off th
 
 def shakemap_files(result: Corrected) -> list[File]:
     """Return the files for an event's `current` folder, and a list of what could not go there."""
-    files = [_xml("event.xml", _earthquake(result.head.event))]
+    files = [_xml("event.xml", earthquake_element(result.head.event))]
     stations, namer = Element("stationlist"), Namer()
     left_out = [f"{entry.source}: {entry.message}" for entry in result.head.skipped]
     unfit = []
@@ -45,31 +43,9 @@ def shakemap_files(result: Corrected) -> list[File]:
         raise InputError("no_stations", f"No station can be written for ShakeMap. {shorten(' '.join(unfit), 600)}")
     files.append(_xml("kalmotion_dat.xml", stations))
     if result.head.rupture:
-        files.append(_rupture(result.head.rupture))
+        files.append(rupture_file(result.head.rupture))
     listed = "".join(printable(line) + "\n" for line in unfit + left_out)
     return [*files, File("left_out.txt", listed.encode(), "text/plain")]
-
-
-def _earthquake(origin: Origin | None) -> Element:
-    remedy = "Send one as QuakeML or event.xml among the files."
-    if origin is None:
-        raise InputError("no_origin", f"ShakeMap's files need the earthquake's origin. {remedy}")
-    if origin.time is None or origin.depth is None or origin.magnitude is None:
-        lacking = " and ".join(name for name in ("time", "depth", "magnitude") if getattr(origin, name) is None)
-        raise InputError("no_origin", f"ShakeMap needs an origin with the earthquake's {lacking}. {remedy}")
-    time = origin.time.astimezone(UTC)
-    return Element(
-        "earthquake",
-        id=_code(re.split("[/=]", origin.id or "")[-1]) or f"{time:%Y%m%d%H%M%S}",  # it names a folder
-        netid="xx",
-        network="",
-        lat=str(origin.latitude),
-        lon=str(origin.longitude),
-        depth=f"{origin.depth / 1000:g}",
-        mag=str(origin.magnitude),
-        time=f"{time:%Y-%m-%dT%H:%M:%S.%f}Z",
-        locstring=printable(origin.name or ""),
-    )
 
 
 def _why_unfit(record: RecordResult) -> str | None:
@@ -141,19 +117,6 @@ def _pseudo_accelerations(channel: ChannelResult) -> list[float]:
 def _flag(channels: Iterable[ChannelResult]) -> str:
     codes = {flag.code for channel in channels for flag in channel.flags}
     return "".join(letter for letter, causes in FLAGS.items() if codes & causes) or "0"
-
-
-def _rupture(outlines: Sequence[Sequence[tuple[float, float, float]]]) -> File:
-    """One polygon, whose rings are the segments and not holes. Depths are in km."""
-    rings = [[(east, north, depth / 1000) for east, north, depth in outline] for outline in outlines]
-    closed = [ring if ring[0] == ring[-1] else [*ring, ring[0]] for ring in rings]
-    geometry = {"type": "MultiPolygon", "coordinates": [closed]}
-    collection = {
-        "type": "FeatureCollection",
-        "metadata": {"reference": "The rupture that was sent to kalmotion"},
-        "features": [{"type": "Feature", "properties": {"rupture type": "rupture extent"}, "geometry": geometry}],
-    }
-    return File("rupture.json", orjson.dumps(collection), "application/json")
 
 
 def _is_level(channel: ChannelResult) -> bool:
