@@ -104,6 +104,8 @@ class CorrectionOptions(Value):
     """Whether to correct broadband and short-period sensors too."""
     map_all_sensors: bool = False
     """Whether ShakeMap also gets sensors that are over 10 m down or on a structure."""
+    event_id: Annotated[str, Field(max_length=200)] | None = None
+    """The id of the earthquake that is meant, among the origins in the files. Fetching without one asks the service."""
 
     @property
     def with_raw(self) -> bool:
@@ -132,8 +134,6 @@ class CorrectionOptions(Value):
 
 
 class FetchOptions(Value):
-    event_id: Annotated[str, Field(max_length=200)] | None = None
-    """The earthquake's id at the event service, in place of an origin file."""
     radius_km: Annotated[float, Field(gt=0, le=2000, allow_inf_nan=False)] = 200.0
     """Stations are fetched up to this distance from the epicentre."""
     networks: Annotated[tuple[Annotated[str, Field(pattern=r"^[A-Za-z0-9]{1,8}$")], ...], Listed] = ()

@@ -103,7 +103,7 @@ def test_a_request_names_one_earthquake_and_nothing_else(fetching, service):
     assert refusal(running, radius_km="5") == (422, "no_files")
     assert refusal(running, origin(), fdsn=server.url) == (422, "unknown_option")
     assert refusal(running, origin(), saved(STREAM[0])) == (422, "invalid_origin")
-    assert refusal(running, origin(), event_id="small") == (422, "invalid_origin")
+    assert refusal(running, origin(), event_id="another") == (422, "unknown_event")
     assert refusal(running, event_id="other") == (422, "unknown_event")
     server.faults["NEAR"] = [(403, {})]
     assert refusal(running, origin(), radius_km="15") == (502, "source_denied")

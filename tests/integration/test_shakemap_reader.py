@@ -11,6 +11,7 @@ from scipy import signal
 
 import kalmotion
 from shakemap_cases import corrected, variant
+from simulate import START, recorded, trace
 
 G = 9.80665
 READ = """
@@ -19,6 +20,18 @@ from esi_shakelib.station import StationList
 table, measures = StationList.loadFromFiles(sys.argv[1:]).getStationDictionary()
 keys = ["lat", "lon", *measures]
 print(json.dumps({name: {key: float(table[key][at]) for key in keys} for at, name in enumerate(table["id"])}))
+"""
+READ_EARTHQUAKE = """
+import json, sys
+import numpy as np
+from esi_shakelib.rupture.factory import get_rupture
+from esi_shakelib.rupture.origin import Origin
+origin = Origin.fromFile(sys.argv[1])
+rupture = get_rupture(origin, sys.argv[2])
+site = np.array([10.3]), np.array([40.1]), np.zeros(1)
+found = {key: getattr(origin, key) for key in ("id", "netid", "mech", "lat", "lon", "depth", "mag", "locstring")}
+km = [rupture.computeRjb(*site)[0], rupture.computeRrup(*site)[0], rupture.computeGC2(*site)["rx"]]
+print(json.dumps(found | {"time": origin.time.isoformat(), "km": [float(np.ravel(each)[0]) for each in km]}))
 """
 
 
@@ -62,3 +75,25 @@ def test_shakemap_reads_the_larger_horizontal_of_every_station_and_drops_the_fla
         assert {key: np.exp(found[name][key]) for key in wanted} == pytest.approx(wanted, rel=0.01), name
         assert (found[name]["lat"], found[name]["lon"]) == (35.6, -117.4)
     assert all(np.isnan(found[record.id[:-4]][key]) for record in bad for key in wanted)
+
+
+@pytest.mark.parametrize(
+    ("more", "netid", "mech", "way"), [("", "xx", "ALL", 1), ('netid="ab" mech="RS"', "ab", "RS", -1)]
+)
+def test_shakemap_reads_the_origin_and_finds_our_distances_to_the_rupture(reader, tmp_path, more, netid, mech, way):
+    origin = f'<earthquake id="a1" lat="40.1" lon="10.1" depth="8" mag="6" time="{START + 15}" locstring="Å" {more}/>'
+    bottom_first = [(10.2, 40, 15), (10.2, 40.3, 15), (10, 40.3, 1), (10, 40, 1), (10.2, 40, 15)][::way]
+    geometry = {"type": "Polygon", "coordinates": [bottom_first]}
+    rupture = json.dumps({"type": "FeatureCollection", "features": [{"geometry": geometry}]})
+    station = trace(recorded())
+    station.stats.coordinates = {"latitude": 40.1, "longitude": 10.3}
+    result = kalmotion.correct(station, origin.encode(), rupture.encode(), units="m/s2", periods=1)
+    kalmotion.save(result, tmp_path, "shakemap")
+    words = [reader, "-c", READ_EARTHQUAKE, tmp_path / "event.xml", tmp_path / "rupture.json"]
+    found = json.loads(subprocess.check_output(words))
+
+    ours = result.records[0].distances
+    assert found.pop("km") == pytest.approx([ours.joyner_boore / 1e3, ours.rupture / 1e3, ours.rx / 1e3], rel=0.01)
+    assert found.pop("time").startswith((START + 15).isoformat())
+    place = {"lat": 40.1, "lon": 10.1, "depth": 8}
+    assert found == {"id": "a1", "netid": netid, "mech": mech, "mag": 6, "locstring": "Å", **place}

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from kalmotion.workflows.earthquake.run import EventOutcome
 
 MOST_NAMED = 8
+NAME_IT = "Name the earthquake once: give an origin file, or its id. With a file, --event-id chooses in it."
 
 
 @with_flags(EventOptions)
@@ -39,13 +40,17 @@ def event(
 
     fields = {name: str(value) for name, value in options.items() if value is not None}
     event_id = parse_options(EventOptions, fields).event_id
-    if bool(origin) == bool(event_id):
-        raise InputError("invalid_option", "Name the earthquake once: give an origin file, or its id.")
+    if not origin and not event_id:
+        raise InputError("invalid_option", NAME_IT)
     settings = load_settings()
     settings = settings.model_copy(update={"scheduler": scheduler or settings.scheduler})
     source = Source.of(settings, fdsn, sds, metadata)
     interrupt_on_sigterm()
     is_file = origin and (Path(origin).exists() or re.search(r"(?i)\.(xml|quakeml|qml)$", origin) or not source.events)
+    if not is_file:
+        if origin and event_id:
+            raise InputError("invalid_option", NAME_IT)
+        fields.pop("event_id", None)  # the service may answer under another of the earthquake's ids
     named = _read(Path(origin or "")) if is_file else str(origin or event_id)
     _show(asyncio.run(_process(settings, source, named, _read(rupture) if rupture else None, fields, output)), output)
 
@@ -90,11 +95,12 @@ def _show(outcome: "EventOutcome", output: Path) -> None:
         if len(lacking) > MOST_NAMED:
             names += f" and {len(lacking) - MOST_NAMED} more"
         say(f"Some or all data are absent of {printable(names)}. The report says why. Run this again to ask once more.")
-    for entry in (*outcome.unread, *outcome.failed):
+    for entry in (*outcome.unread, *outcome.unused, *outcome.failed):
         say(f"Skipped {entry.source} ({entry.code}): {entry.message}", error=True)
     if not outcome.new:
         say("Nothing has changed since the last run, so the exports were left as they are.")
-    say(f"See {output / 'report.html'}. ShakeMap's files are in {output / 'shakemap'}.")
+    shakemap = outcome.why_no_shakemap or f"ShakeMap's files are in {output / 'shakemap'}."
+    say(f"See {output / 'report.html'}. {shakemap}")
     if outcome.failed:
         say("The exports lack the records that failed. Run this again to try them once more.", error=True)
         raise typer.Exit(1)

@@ -1,10 +1,11 @@
 """The stations of an SDS archive, from the metadata that goes with it."""
 
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 from kalmotion.core.errors import InputError, Skipped
-from kalmotion.domain.place import Origin
+from kalmotion.domain.place import Origin, Station
 from kalmotion.earthquake.stations import StationRequest, choose
 from kalmotion.io.contents import Epoch, station_code
 from kalmotion.io.formats import format_of, stationxml
@@ -18,9 +19,10 @@ from kalmotion.settings import Settings
 def survey(
     metadata: Path, origin: Origin, options: FetchOptions, settings: Settings
 ) -> tuple[dict[StationRequest, list[bytes]], list[Skipped]]:
-    """Return the stations to fetch, each with its metadata, and the files of metadata that could not be read."""
+    """Return the stations to fetch, each with its metadata, and the files and stations that cannot be used."""
     folder = MetadataFolder(metadata, settings)
-    requests = choose(Reader(settings).items(Epoch, folder.epochs()), origin, options)
+    listed = [epoch.placed_for(origin) for epoch in Reader(settings).items(Epoch, folder.epochs())]
+    requests = choose(listed, origin, options)
     unread = [entry.skipped for entry in folder.unreadable()]
     if unread and metadata.is_file():
         raise InputError(unread[0].code, f"{unread[0].source}: {unread[0].message}")
@@ -43,4 +45,21 @@ def survey(
         )
         for request, epoch in epochs.items():
             described[request].append(excerpts.get(station_code(epoch.name), file.content))
-    return described, unread
+    return described, unread + _misplaced(listed, requests, origin, options)
+
+
+def _misplaced(
+    epochs: list[Epoch], requests: list[StationRequest], origin: Origin, options: FetchOptions
+) -> list[Skipped]:
+    """The stations that may be in reach, and are not fetched because of coordinates that cannot be right."""
+    epicentre = Station(latitude=origin.latitude, longitude=origin.longitude)
+    doubted = [epoch for epoch in epochs if epoch.doubt]
+    doubts = {epoch.id: epoch.doubt for epoch in doubted}
+    elsewhere = [replace(epoch, station=epoch.other_place or epoch.station or epicentre) for epoch in doubted]
+    fetched = {request.station for request in requests}
+    remedy = "It was not fetched. Correct the metadata."
+    return [
+        Skipped(source=each.station, code="coordinates", message=f"{doubts[each.channels[0]]} {remedy}")
+        for each in choose(elsewhere, origin, options)
+        if each.station not in fetched
+    ]

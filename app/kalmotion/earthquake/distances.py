@@ -7,9 +7,7 @@ import numpy as np
 from geographiclib.geodesic import Geodesic
 
 from kalmotion.core.arrays import Floats
-from kalmotion.domain.place import Distances, Origin, Rupture, Station
-
-EARTH_RADIUS = 6_371_000.0  # m
+from kalmotion.domain.place import EARTH_RADIUS, Distances, Origin, Rupture, Station
 
 
 def distances(origin: Origin, station: Station, rupture: Rupture | None = None) -> Distances:

@@ -11,6 +11,7 @@ from kalmotion.domain.place import Origin
 from kalmotion.earthquake.providers import Provider
 from kalmotion.earthquake.raw import FetchedStation, RawFiles
 from kalmotion.earthquake.stations import StationRequest
+from kalmotion.io.choosing import choose_origin
 from kalmotion.io.contents import Saved, Upload
 from kalmotion.io.formats import HEAD_BYTES
 from kalmotion.io.formats.origins import detect_origin, detect_rupture, read_origins
@@ -28,7 +29,7 @@ class FetchedEvent:
     files: dict[str, str]  # the SHA-256 of each raw file, by name
     stations: int  # with data
     lacking: tuple[Skipped, ...]  # stations that failed, or of which some or all data are absent
-    unread: tuple[Skipped, ...]  # files of metadata, whose stations cannot even be named
+    unread: tuple[Skipped, ...]  # files of metadata that cannot be read, and stations that cannot be placed
 
     @property
     def skipped(self) -> tuple[Skipped, ...]:
@@ -45,8 +46,8 @@ async def origin_by_id(address: str | None, event_id: str) -> bytes:
     raise InputError("unknown_event", f"The event service knows no earthquake {shorten(event_id)!r}. Check the id.")
 
 
-def sole_origin(files: Sequence[Upload | Saved]) -> Origin:
-    """Return the one origin in these files. Beside it there may only be a rupture."""
+def origins_in(files: Sequence[Upload | Saved]) -> list[Origin]:
+    """Return the origins in these files. Beside them there may only be a rupture."""
     origins: list[Origin] = []
     for file in files:
         upload = file.load() if isinstance(file, Saved) else file
@@ -55,10 +56,16 @@ def sole_origin(files: Sequence[Upload | Saved]) -> Origin:
         elif not detect_rupture(head):
             detail = f"{shorten(upload.name)} is neither QuakeML, nor ShakeMap's event.xml, nor its rupture.json."
             raise InputError("invalid_origin", f"{detail} Records that you have already go to a correction.")
-    if len(origins) != 1:
-        detail = f"{len(origins)} earthquakes with a time and an epicentre were given."
+    return origins
+
+
+def sole_origin(files: Sequence[Upload | Saved], event_id: str | None = None) -> Origin:
+    """Return the origin that is meant among those in these files; raise if there is none."""
+    origin = choose_origin(origins_in(files), event_id).origin
+    if origin is None:
+        detail = "No earthquake was given with a time and an epicentre that are not rejected."
         raise InputError("invalid_origin", f"{detail} Give one, as an origin file or by its id.")
-    return origins[0]
+    return origin
 
 
 async def fetch(

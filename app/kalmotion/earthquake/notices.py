@@ -25,7 +25,7 @@ class Notice:
 
     @property
     def id(self) -> str:
-        return self.origin.id or f"{self.origin.time:%Y%m%dT%H%M%S}"
+        return self.origin.label
 
     @property
     def content(self) -> bytes:
@@ -35,7 +35,7 @@ class Notice:
         stated = {"id": self.id, "lat": origin.latitude, "lon": origin.longitude, "depth": depth}
         stated |= {"mag": origin.magnitude, "time": origin.time and origin.time.isoformat(), "locstring": origin.name}
         attributes = {name: str(value) for name, value in stated.items() if value is not None}
-        return bytes(ElementTree.tostring(ElementTree.Element("earthquake", attributes)))
+        return bytes(ElementTree.tostring(ElementTree.Element("earthquake", attributes | origin.shakemap_attributes)))
 
 
 async def from_service(address: str, least_magnitude: float, back_hours: float) -> list[Notice]:

@@ -100,7 +100,7 @@ def _add_channel(
             codes[3],
             codes[2],
             *place,
-            depth=0.0,
+            depth=record.station.depth or 0.0,
             azimuth=None if channel.azimuth is None else channel.azimuth % 360,
             dip=channel.dip,
             sample_rate=channel.sampling_rate,

@@ -83,6 +83,8 @@ def _text(channel: ChannelResult, record: RecordResult, quantity: Quantity, real
     band += f", and above {corners.lowpass:.4g} Hz" if corners and corners.lowpass else ""
     direction = _direction(channel, record)
     words = {UP: "Up", DOWN: "Down", FIRST_HORIZONTAL: "H1", SECOND_HORIZONTAL: "H2", OTHER_DIRECTION: "Other"}
+    location = f" (Location: Depth {place.depth:g} m)" if place and place.depth else ""
+    location = " (Location: Borehole)" if place and place.in_borehole else location
     return [
         f"{quantity.title:26}(Format v01.20 with 13 text lines)",
         f"Record of {_plain(event.name)[:58]} Earthquake" if event and event.name else "Record",
@@ -92,7 +94,7 @@ def _text(channel: ChannelResult, record: RecordResult, quantity: Quantity, real
         f"Coords: {place.latitude:.5f} {place.longitude:.5f}" if place else "Coords: unknown",
         f"{'Recorder:':49}Sensor: {_plain(channel.instrument.name)}",
         f"Rcrd start time: {start.astimezone(UTC):%Y/%m/%d %H:%M:%S.%f} UTC" if start else "Rcrd start time: unknown",
-        f"Sta Chan   ?: {words.get(direction, f'{direction} deg')}",
+        f"Sta Chan   ?: {words.get(direction, f'{direction} deg')}{location}",
         f"Raw record length = {reals[LENGTH]:.3f} sec",
         f"{'Processed:':40}Max = {reals[PEAK]:.5g} {quantity.unit} at {reals[PEAK_TIME]:.3f} sec",
         band,
@@ -103,6 +105,8 @@ def _text(channel: ChannelResult, record: RecordResult, quantity: Quantity, real
 def _integers(channel: ChannelResult, record: RecordResult, quantity: Quantity, method: str) -> Header:
     header: Header = {at.STAGE: 2, at.QUANTITY: quantity.code, UNIT: quantity.unit_code, VERSION: 120}
     header |= {NETWORK: UNSPECIFIED_NETWORK, at.AZIMUTH: _direction(channel, record)}
+    if record.station and record.station.on_structure:
+        header[at.STATION_TYPE] = at.OTHER_STRUCTURE
     if channel.start_time:
         start = channel.start_time.astimezone(UTC).timetuple()
         header |= {at.YEAR: start.tm_year, DAY_OF_YEAR: start.tm_yday, at.MONTH: start.tm_mon, at.DAY: start.tm_mday}

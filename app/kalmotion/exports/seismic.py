@@ -40,6 +40,7 @@ def sac_files(result: Corrected) -> Iterator[File]:
 def _place(trace: SACTrace, record: RecordResult) -> None:
     if station := record.station:
         trace.stla, trace.stlo, trace.stel = station.latitude, station.longitude, station.elevation
+        trace.stdp = station.depth
     if event := record.event:
         trace.evla, trace.evlo, trace.mag = event.latitude, event.longitude, event.magnitude
         trace.evdp = None if event.depth is None else event.depth / 1000

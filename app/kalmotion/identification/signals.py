@@ -106,7 +106,7 @@ class IndexedFiles:
     def _recordings(self, start: Bound, end: Bound) -> tuple[list[Recording], list[Skipped]]:
         recordings, skipped = [], [entry.skipped for entry in self._index.select("skipped")]
         for sensor in self._index.distinct("waveform", "sensor"):
-            for found in group_sensor(self._index, sensor, start, end):
+            for found in group_sensor(self._index.select("waveform", sensor=sensor), start, end):
                 if isinstance(found, Group):
                     plan = RecordPlan(found, tuple(self._lookup.epochs(found.segments)))
                     recordings.append(Recording.of(plan, self.reader))

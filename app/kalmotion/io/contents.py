@@ -20,6 +20,7 @@ UNKNOWN_FORMAT = (
     "Its format is not known, or it is damaged. Download it again, or send MiniSEED, SAC, an agency's own file, "
     "or a table of plain numbers."
 )
+OUT_OF_REACH = 300e3  # m by which one of two stated places is farther from the earthquake that was recorded there
 COUNTS = Unit("counts")
 PROCESSED = Flag(
     code="already_processed",
@@ -106,6 +107,16 @@ class Epoch:
     response: StatedResponse | None
     orientation: Orientation = UNKNOWN
     station: Station | None = None
+    doubt: str = ""  # why its coordinates, or its station's, cannot be right
+    other_place: Station | None = None  # the channel's own, where that contradicts its station's
+
+    def placed_for(self, origin: Origin | None) -> "Epoch":
+        """Return it at the channel's own place, if only that can have felt the earthquake. Else the station's holds."""
+        if origin and self.station and self.other_place:
+            farther = self.station.metres_from(origin) - self.other_place.metres_from(origin)
+            if farther > OUT_OF_REACH:
+                return replace(self, station=self.other_place, other_place=self.station)
+        return self
 
 
 Item = Waveform | Epoch | Instrument | Gnss | GnssOffset | Origin | Rupture | Skipped

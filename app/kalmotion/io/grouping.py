@@ -1,19 +1,22 @@
 """Which segments make one record: those of one sensor that follow one another closely, within the window."""
 
 import math
+import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import groupby, pairwise
 
 from kalmotion.core.errors import InputError, Skipped
-from kalmotion.io.index import Entry, FileIndex
+from kalmotion.io.index import OF_A_STRUCTURE, Entry, FileIndex
 from kalmotion.io.sampling import LONGEST_BREAK
 
 Bound = datetime | float | None  # a time, or seconds after the first sample
 CONTINUOUS = 6 * 3600.0  # s: files that chain for longer are an archive's, and not one event's
 LONGEST_PART = 3600.0  # s: up to which an archive's short files are still taken together
+TRIPLETS = ("ENZ", "12Z", "23Z", "123", "XYZ")  # the last letters of one sensor's channels, sorted
+_ACCELEROMETER = re.compile(r"([^.]*\.[^.]*)\.[^.]*\.(.[NLG]).")  # the station, and the band and instrument
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,11 @@ class Group:
     @property
     def first(self) -> Entry:
         return self.segments[0]
+
+    @property
+    def sensor(self) -> str:
+        """The record's id. Components with a location code each are known by the lowest."""
+        return min(segment.sensor for segment in self.segments)
 
     @property
     def span(self) -> tuple[float, float]:
@@ -66,7 +74,7 @@ class Group:
 
     def left_out(self, error: InputError) -> Entry:
         """Return the entry that says why this group gives no record."""
-        return self.first.left_out(Skipped.because(self.first.sensor, error))
+        return self.first.left_out(Skipped.because(self.sensor, error))
 
     def _seconds(self, bound: Bound, otherwise: float) -> float:
         if bound is None:
@@ -78,12 +86,61 @@ class Group:
         return bound.timestamp()
 
 
-def group_sensor(index: FileIndex, sensor: str, start: Bound, end: Bound) -> Iterator[Group | Entry]:
+def sensors_in(index: FileIndex, epochs_at: Callable[[list[Entry]], list[Entry]]) -> Iterator[list[Entry]]:
+    """Yield each sensor's segments. One accelerometer's components may have a location code each."""
+    incomplete = _incomplete_sensors(index.distinct("waveform", "name"))
+    joined: set[str] = set()
+    for sensor in index.distinct("waveform", "sensor"):
+        if sensor in joined:
+            continue
+        segments = list(index.select("waveform", sensor=sensor))
+        parts = sorted({name[:-1] for name in incomplete.get(_stream(segments[0].name), [])})
+        if len(parts) > 1 and sensor == parts[0]:
+            together = [each for part in parts for each in index.select("waveform", sensor=part)]
+            if _is_one_triplet(together, epochs_at(together)):
+                segments, joined = together, joined | set(parts)
+        yield segments
+
+
+def _stream(channel: str) -> tuple[str, ...]:
+    """What an accelerometer's components share, whatever their location codes; empty for any other channel."""
+    found = _ACCELEROMETER.fullmatch(channel)
+    return found.groups() if found else ()
+
+
+def _incomplete_sensors(channels: Iterable[str]) -> dict[tuple[str, ...], list[str]]:
+    """The accelerometers' channels of which a location code has fewer than three, by their stream."""
+    by_sensor: dict[str, list[str]] = defaultdict(list)
+    by_stream: dict[tuple[str, ...], list[str]] = defaultdict(list)
+    for name in filter(_stream, channels):
+        by_sensor[name[:-1]].append(name)
+    for names in by_sensor.values():
+        if len(names) < 3:
+            by_stream[_stream(names[0])] += names
+    return by_stream
+
+
+def _is_one_triplet(segments: list[Entry], epochs: list[Entry]) -> bool:
+    """Whether they have one place and depth, and the metadata knows no fourth such channel, as a building has."""
+    recorded = {each.name for each in segments}
+    names = _incomplete_sensors(recorded | {each.name for each in epochs}).get(_stream(segments[0].name), [])
+    if "".join(sorted(name[-1] for name in names)) not in TRIPLETS or not recorded <= set(names):
+        return False
+    if not all(each.dated and each.detail != OF_A_STRUCTURE for each in segments):
+        return False
+    for source in epochs, segments:
+        placed = [each for each in source if each.name in recorded and each.has_place]
+        if {each.name for each in placed} == recorded:
+            return all(each.detail == placed[0].detail != OF_A_STRUCTURE for each in placed)
+    return False
+
+
+def group_sensor(of_sensor: Iterable[Entry], start: Bound, end: Bound) -> Iterator[Group | Entry]:
     """Yield a sensor's records in the order of time, and an entry for what is left out."""
     clocks = defaultdict(list)
-    for segment in sorted(index.select("waveform", sensor=sensor), key=lambda each: (each.name, each.start)):
+    for segment in sorted(of_sensor, key=lambda each: (each.name, each.start)):
         # Only a SEED id with a date is the same sensor in every folder. Without a date, the header's earthquake counts.
-        is_unique = segment.dated and sensor.count(".") == 3
+        is_unique = segment.dated and segment.sensor.count(".") == 3
         clocks[None if is_unique else (segment.folder, segment.detail)].append(segment)
     for segments in clocks.values():
         whole = Group(tuple(segments))

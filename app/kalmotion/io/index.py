@@ -10,13 +10,15 @@ from datetime import datetime
 from typing import Literal, NamedTuple
 
 from kalmotion.core.errors import Skipped
-from kalmotion.domain.place import Origin, Rupture
+from kalmotion.domain.place import Origin, Rupture, Station
 from kalmotion.domain.record import Gnss, GnssOffset
 from kalmotion.instruments.instrument import Instrument
-from kalmotion.io.contents import Epoch, station_code
+from kalmotion.io.contents import Epoch, Waveform, station_code
 from kalmotion.io.parsing import Parsed, Segment
 
 EntryKind = Literal["waveform", "epoch", "instrument", "gnss", "offset", "origin", "rupture", "skipped"]
+ENTRIES_VERSION = 2  # a stored index is made again when what an entry says of a file changes
+OF_A_STRUCTURE = "structure"  # the detail of a channel that is one of a building's, a bridge's or an array's
 
 
 class Entry(NamedTuple):
@@ -25,7 +27,9 @@ class Entry(NamedTuple):
     kind: EntryKind
     name: str = ""  # a channel's or an instrument's id, a static offset's station, or an error's code
     sensor: str = ""  # of a waveform; of an epoch, its station's code; of an error, what was left out
-    detail: str = ""  # what tells it from others of its name, or an error's message
+    detail: str = (
+        ""  # what tells it from others of its name, such as a channel's place; an origin as JSON; or a message
+    )
     start: float = -math.inf  # s since 1970, or on a table's own axis
     stop: float = math.inf
     rate: float = 0.0  # Hz
@@ -73,7 +77,7 @@ def entry_for(item: Parsed) -> Entry:
             return _waveform_entry(item)
         case Epoch():
             start, stop = _seconds(item.start, -math.inf), _seconds(item.end, math.inf)
-            entry = Entry("epoch", item.id, station_code(item.id), start=start, stop=stop)
+            entry = Entry("epoch", item.id, station_code(item.id), _site(item.station), start=start, stop=stop)
             return entry._replace(has_response=item.response is not None, has_place=item.station is not None)
         case Instrument():
             return Entry("instrument", item.id)
@@ -83,7 +87,7 @@ def entry_for(item: Parsed) -> Entry:
             values = repr((item.components, item.azimuth_std))
             return Entry("offset", (item.station or "").lower(), detail=values, has_place=item.station is not None)
         case Origin():
-            return Entry("origin", start=_seconds(item.time, -math.inf), dated=item.time is not None)
+            return Entry("origin", detail=item.model_dump_json(), start=_seconds(item.time, -math.inf), dated=True)
         case Rupture():
             return Entry("rupture")
         case Skipped():
@@ -96,7 +100,7 @@ def _waveform_entry(segment: Segment) -> Entry:
         "waveform",
         header.id,
         header.sensor,
-        "" if header.start_time else f"{header.event_label} {header.origin and header.origin.time}",
+        _waveform_detail(header),
         start=header.start,
         stop=header.start + segment.size / header.rate,
         rate=header.rate,
@@ -109,6 +113,20 @@ def _waveform_entry(segment: Segment) -> Entry:
         in_counts=not header.unfit and (header.unit is None or header.unit.base in ("counts", "V")),
         whole_numbers=segment.whole_numbers,
     )
+
+
+def _waveform_detail(header: Waveform) -> str:
+    if header.start_time is None:
+        return f"{header.event_label} {header.origin and header.origin.time}"
+    if header.sensor.count(".") != 3:
+        return ""
+    return OF_A_STRUCTURE if header.aliases else _site(header.station)  # aliases come with a channel's number
+
+
+def _site(station: Station | None) -> str:
+    if station is None:
+        return ""
+    return OF_A_STRUCTURE if station.on_structure else station.model_dump_json()
 
 
 def _seconds(time: datetime | None, otherwise: float) -> float:

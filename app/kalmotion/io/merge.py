@@ -7,13 +7,14 @@ import numpy as np
 
 from kalmotion.core.errors import InputError
 from kalmotion.io.contents import ReadContext, Waveform
+from kalmotion.io.leap_seconds import across_leap_second
 
 LONGEST_TEAR = 1.0  # s: a clock that is corrected makes segments overlap by less than this
 
 
 def merge(segments: Sequence[Waveform], context: ReadContext) -> Waveform:
     """Return one series, with NaN in gaps and in short overlaps that differ. Identical copies count once."""
-    segments = sorted(segments, key=lambda segment: segment.start)
+    segments = sorted(across_leap_second(segments), key=lambda segment: segment.start)
     first = segments[0]
     for other in segments[1:]:
         if abs(other.rate / first.rate - 1) > 1e-4:

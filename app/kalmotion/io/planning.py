@@ -4,9 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import islice
+from typing import NamedTuple
 
 from kalmotion.core.errors import InputError, Skipped
-from kalmotion.io.grouping import Group, group_sensor, split_continuous
+from kalmotion.domain.place import Origin
+from kalmotion.io.choosing import choose_origin
+from kalmotion.io.formats.agencies import knet
+from kalmotion.io.grouping import Group, group_sensor, sensors_in, split_continuous
 from kalmotion.io.index import Entry, FileIndex
 from kalmotion.io.metadata.lookup import Lookup, covers, nearest
 from kalmotion.io.pairing import pair_gnss
@@ -14,19 +18,22 @@ from kalmotion.options import CorrectionOptions
 from kalmotion.settings import Settings
 
 AROUND_ORIGIN = (-120.0, 4 * 3600.0)  # s: wider than the window of any station, which is set once its place is read
-ONE_EARTHQUAKE = 60.0  # s between two agencies' times for it
 MOST_LISTED = 40  # channels: more than a message has room for
-SEVERAL_EARTHQUAKES = "The files name several earthquakes or faults. Send one at a time."
 
 
 @dataclass(frozen=True)
 class RecordPlan:
     group: Group
-    companions: tuple[Entry, ...]  # its metadata, instrument, GNSS, origin and rupture
+    companions: tuple[Entry, ...]  # its metadata, instrument, GNSS, origins and rupture
     listed: tuple[str, ...] = ()  # channels that the metadata is for, if it is not for this record's
     # Whether some waveform in its folder cannot do without the option, which was then meant for those alone.
     units_needed: bool = False
     instrument_needed: bool = False
+
+
+class _EarthquakeFiles(NamedTuple):
+    time: float | None  # of the chosen origin
+    entries: list[Entry]  # every origin, and the ruptures
 
 
 class Planner:
@@ -42,13 +49,14 @@ class Planner:
         self._pairs = cache(lambda folder: pair_gnss(index, folder, options.method))
         self._listed = tuple(islice(index.distinct("epoch", "name"), MOST_LISTED))
         self._needs = lru_cache(maxsize=1000)(self._find_needs)
+        self._earthquake = lru_cache(maxsize=1000)(self._find_earthquake)
 
     def plans(self) -> Iterator[RecordPlan | Entry]:
         """Yield a plan for each record, and an entry for each file or channel that is left out."""
         index = self._index
         yield from index.select("skipped")
-        for sensor in index.distinct("waveform", "sensor"):
-            found = list(self._groups(sensor))
+        for segments in sensors_in(index, self._lookup.of_station):
+            found = list(self._groups(segments))
             groups = [each for each in found if isinstance(each, Group)]
             by_strength = sorted(groups, key=lambda group: max(segment.spread for segment in group.segments))
             strongest = {group.first.folder: group for group in by_strength}
@@ -59,17 +67,25 @@ class Planner:
         yield from self._ambiguous.values()
         yield from self._lookup.unreadable()
 
-    def _groups(self, sensor: str) -> Iterator[Group | Entry]:
+    def _groups(self, segments: list[Entry]) -> Iterator[Group | Entry]:
         start, end = (None, None) if self._window_of_each else self._bounds
-        for found in group_sensor(self._index, sensor, start, end):
-            if isinstance(found, Entry) or (start, end) != (None, None):
+        for found in group_sensor(segments, start, end):
+            if isinstance(found, Entry):
                 yield found
                 continue
-            origins = [each for each in self._earthquake(found.first) if each.dated and not self._window_of_each]
-            for group in [found] if origins else split_continuous(found, self._settings.max_samples):
+            try:
+                time = self._earthquake(_folder_of(found.first)).time
+            except InputError as error:
+                yield found.left_out(error)
+                continue
+            if (start, end) != (None, None):
+                yield found
+                continue
+            time = None if self._window_of_each else time
+            for group in split_continuous(found, self._settings.max_samples) if time is None else [found]:
                 try:
-                    if origins:
-                        yield group.during_earthquake(*(origins[0].start + seconds for seconds in AROUND_ORIGIN))
+                    if time is not None:
+                        yield group.during_earthquake(*(time + seconds for seconds in AROUND_ORIGIN))
                     else:
                         yield group.windowed(*self._bounds)
                 except InputError as error:
@@ -84,30 +100,40 @@ class Planner:
             instruments = list(self._index.select("instrument", folder=first.folder))
         pairs = self._pairs(first.folder)
         gnss = [pairs.series.get(first.sensor), pairs.offsets.get(first.sensor) if is_strongest else None]
+        above = knet.sensor_above(first.sensor)  # its height gives a borehole's depth
+        surface = islice(self._index.select("waveform", sensor=above), 1) if above else ()
         unscaled = any(_lacks_scale(each, epochs) for each in group.segments)
         return RecordPlan(
             group,
-            (*epochs, *instruments, *filter(None, gnss), *self._earthquake(first)),
+            (*epochs, *instruments, *filter(None, gnss), *surface, *self._earthquake(_folder_of(first)).entries),
             self._listed if unscaled else (),
             *(self._needs(first.folder) if options.units or options.instrument or instruments else ()),
         )
 
-    def _earthquake(self, segment: Entry) -> list[Entry]:
-        """The origin and the rupture in its folder, or else in the nearest one above it."""
-        names = segment.folder.split("/") if segment.folder else []
+    def _find_earthquake(self, at: Entry) -> _EarthquakeFiles:
+        """The origins and the rupture in a folder, or else in the nearest one above it. An unknown id raises."""
+        names, event_id = at.folder.split("/") if at.folder else [], self._options.event_id
         ruptures: list[Entry] = []
+        entries: list[Entry] = []
+        fault = None
         for folder in ("/".join(names[:depth]) for depth in range(len(names), -1, -1)):
-            ruptures = ruptures or nearest(self._index.select("rupture", folder=folder), segment)
-            origins = nearest(self._index.select("origin", folder=folder), segment)
-            if all(abs(each.start - origins[0].start) < ONE_EARTHQUAKE for each in origins):
-                if origins:
-                    return origins + ruptures
+            ruptures = ruptures or nearest(self._index.select("rupture", folder=folder), at)
+            here = list(self._index.select("origin", folder=folder))
+            entries += here if event_id else nearest(here, at, most=None)
+            try:
+                origin, _ = choose_origin([Origin.model_validate_json(each.detail) for each in entries], event_id)
+            except InputError as error:
+                fault = error
+                if not event_id:
+                    for each in entries:
+                        self._ambiguous.setdefault(each.file, each.left_out(Skipped.because(each.member, error)))
+                    return _EarthquakeFiles(None, [])
                 continue
-            for each in origins:
-                why = Skipped(source=each.member, code="invalid_origin", message=SEVERAL_EARTHQUAKES)
-                self._ambiguous.setdefault(each.file, each.left_out(why))
-            return []
-        return ruptures
+            if origin and origin.time:
+                return _EarthquakeFiles(origin.time.timestamp(), entries + ruptures)
+        if fault:
+            raise fault
+        return _EarthquakeFiles(None, ruptures)
 
     def _find_needs(self, folder: str) -> tuple[bool, bool]:
         """Whether any waveform in the folder needs `units`, and whether any needs `instrument`."""
@@ -115,6 +141,11 @@ class Planner:
         alike = {(each.file, each.name, each.whole_numbers): each for each in segments if _lacks_scale(each, [])}
         lacking = [each for each in alike.values() if _lacks_scale(each, self._lookup.epochs([each]))]
         return any(not each.has_unit for each in lacking), bool(lacking)
+
+
+def _folder_of(segment: Entry) -> Entry:
+    """An entry that is the same for all the files of a folder."""
+    return Entry("waveform", member=f"{segment.place[1]}/", folder=segment.folder, root=segment.root)
 
 
 def _lacks_scale(segment: Entry, epochs: list[Entry]) -> bool:

@@ -12,6 +12,7 @@ from kalmotion.domain.place import Origin, Rupture, Station
 from kalmotion.domain.record import LEAST_SAMPLES, RATES, Channel, Gnss, GnssOffset, Orientation, Record
 from kalmotion.instruments.catalogue import find_instrument, load_catalogue
 from kalmotion.instruments.instrument import Instrument
+from kalmotion.io.choosing import choose_origin
 from kalmotion.io.contents import Epoch, ReadContext, Waveform
 from kalmotion.io.grouping import Group
 from kalmotion.io.index import Entry
@@ -20,7 +21,7 @@ from kalmotion.io.metadata.index import MetadataIndex
 from kalmotion.io.metadata.orientation import oriented
 from kalmotion.io.metadata.scaling import Given, find_scaling
 from kalmotion.io.parsing import Segment
-from kalmotion.io.planning import SEVERAL_EARTHQUAKES, RecordPlan
+from kalmotion.io.planning import RecordPlan
 from kalmotion.io.reader import Reader
 from kalmotion.options import CorrectionOptions
 
@@ -37,23 +38,38 @@ class Recording:
     metadata: MetadataIndex
     origin: Origin | None
     rupture: Rupture | None
+    other_origins: tuple[Origin, ...]
 
     @classmethod
-    def of(cls, plan: RecordPlan, reader: Reader) -> "Recording":
+    def of(cls, plan: RecordPlan, reader: Reader, event_id: str | None = None) -> "Recording":
         """Return the recording that `plan` describes."""
         reader.items(Segment, plan.group.segments)
         epochs = reader.items(Epoch, (each for each in plan.companions if each.has_response))
         without = reader.items(Epoch, (each for each in plan.companions if not each.has_response))
         metadata = MetadataIndex([*epochs, *(replace(epoch, response=None) for epoch in without)], plan.listed)
-        return cls(plan, plan.group, reader, metadata, *sole_earthquake(plan.companions, reader))
+        return cls(plan, plan.group, reader, metadata, *sole_earthquake(plan.companions, reader, event_id))
 
     @property
     def headers(self) -> list[Waveform]:
         return [segment.header for segment in self.reader.items(Segment, self.group.segments)]
 
     @property
+    def event(self) -> Origin | None:
+        """The origin that was sent, or else the one that a header names."""
+        return self.origin or next(filter(None, (each.origin for each in self.headers)), None)
+
+    @property
     def station(self) -> Station | None:
-        return next(filter(None, (self.metadata.station(each) or each.station for each in self.headers)), None)
+        """The place in the metadata or the headers. A header may know a depth or a housing that the metadata lacks."""
+        headers, event = self.headers, self.event
+        station = next(filter(None, (self.metadata.station(each, event) or each.station for each in headers)), None)
+        stated = next((each.station for each in headers if each.station and not each.station.free_field), None)
+        if station and stated and station.free_field:
+            station = station.housed_like(stated)
+        if station and station.in_borehole:
+            above = [each.header.station for each in self.reader.items(Segment, self.plan.companions)]
+            return _below(station, next(iter(above), None))
+        return station
 
     def waveforms(self) -> Iterator[Waveform | Skipped]:
         """Yield each channel's samples in the window as one series, or why they cannot be merged."""
@@ -76,6 +92,7 @@ def read_record(recording: Recording, options: CorrectionOptions) -> Iterator[Re
     instrument = _instrument(plan, reader, options.instrument)
     needed = instrument is not None and plan.instrument_needed
     given = Given(parse_unit(options.units or ""), instrument, plan.units_needed, instrument_needed=needed)
+    origin, rupture = recording.event, recording.rupture
     channels = []
     components: dict[str, Orientation] = {}
     for waveform in recording.waveforms():
@@ -83,30 +100,43 @@ def read_record(recording: Recording, options: CorrectionOptions) -> Iterator[Re
             yield waveform
             continue
         try:
-            channels.append(_channel(waveform, metadata, given))
+            doubts = metadata.place_flags(waveform, origin)
+            channels.append(_channel(replace(waveform, flags=waveform.flags + doubts), metadata, given))
             components |= metadata.other_orientations(waveform)
         except InputError as error:
             yield Skipped.because(waveform.id, error)
     if channels:
         yield Record(
-            recording.group.first.sensor,
+            recording.group.sensor,
             tuple(oriented(_on_one_clock(channels), components)),
             gnss=next(iter(reader.items(Gnss, plan.companions)), None),
             gnss_offset=next(iter(reader.items(GnssOffset, plan.companions)), None),
             station=recording.station,
-            origin=recording.origin or next(filter(None, (each.origin for each in recording.headers)), None),
+            origin=origin,
             origin_sent=recording.origin is not None,
             to_be_cut=options.start is None and options.end is None,
-            rupture=recording.rupture,
+            rupture=rupture if rupture and rupture.belongs_to(origin) else None,
+            other_origins=recording.other_origins,
         )
 
 
-def sole_earthquake(entries: Sequence[Entry], reader: Reader) -> tuple[Origin | None, Rupture | None]:
-    """Return the origin and the rupture among `entries`; raise if they are of several earthquakes."""
-    origins, ruptures = reader.items(Origin, entries), reader.items(Rupture, entries)
-    if not all(origin.is_like(origins[0]) for origin in origins) or len(set(ruptures)) > 1:
-        raise InputError("invalid_origin", SEVERAL_EARTHQUAKES)
-    return next(iter(origins), None), next(iter(ruptures), None)
+def sole_earthquake(
+    entries: Sequence[Entry], reader: Reader, event_id: str | None
+) -> tuple[Origin | None, Rupture | None, tuple[Origin, ...]]:
+    """Return the origin that is meant, its rupture, and the other earthquakes; raise if that is in doubt."""
+    origin, others = choose_origin(reader.items(Origin, entries), event_id)
+    ruptures = list(dict.fromkeys(reader.items(Rupture, entries)))
+    if len(ruptures) > 1:
+        raise InputError("invalid_origin", "The files name several faults. Send only this earthquake's rupture.")
+    return origin, next(iter(ruptures), None), others
+
+
+def _below(borehole: Station, surface: Station | None) -> Station:
+    """With its depth, if both give their heights."""
+    if surface is None or surface.elevation is None or borehole.elevation is None:
+        return borehole
+    depth = round(surface.elevation - borehole.elevation, 3)
+    return borehole.model_copy(update={"depth": depth, "in_borehole": False}) if depth > 0 else borehole
 
 
 def _instrument(plan: RecordPlan, reader: Reader, wanted: str | None) -> Instrument | None:

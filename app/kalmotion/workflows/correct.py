@@ -11,7 +11,7 @@ from pathlib import Path
 from kalmotion.core import progress
 from kalmotion.core.errors import InputError, Skipped, shorten
 from kalmotion.correction.pipeline import correct_record
-from kalmotion.domain.place import Origin
+from kalmotion.domain.place import Origin, Rupture
 from kalmotion.domain.record import Record
 from kalmotion.earthquake.distances import distances
 from kalmotion.earthquake.windows import cut_to_event, request_window
@@ -28,7 +28,7 @@ from kalmotion.workflows.measuring import measure_record
 
 SAMPLE_COST = 210  # bytes of memory for each sample of a record, measured by benchmarks/memory.py
 MOST_REASONS = 5
-HARMLESS = ("not_a_channel", "superseded", "gnss_unused")  # these are never why nothing is left
+HARMLESS = ("not_a_channel", "superseded", "gnss_unused", "rupture_unused")  # these are never why nothing is left
 # Without the instrument or the origin that was meant, a request's other files would be corrected wrongly.
 FATAL = ("invalid_instrument", "invalid_origin")
 
@@ -103,7 +103,19 @@ def completed(head: CorrectionResult, skipped: Iterable[Skipped], events: Iterab
     """Return `head` with what else was skipped. Without an origin, it gets the one that the headers agree on."""
     named = [event for event in events if event]
     agreed = named[0] if named and all(event.is_like(named[0]) for event in named) else None
-    return head.model_copy(update={"skipped": (*head.skipped, *skipped), "event": head.event or agreed})
+    head = head.model_copy(update={"skipped": (*head.skipped, *skipped), "event": head.event or agreed})
+    return _without_far_rupture(head)
+
+
+def _without_far_rupture(head: CorrectionResult) -> CorrectionResult:
+    if not head.rupture or not head.event or (rupture := Rupture(head.rupture)).belongs_to(head.event):
+        return head
+    message = (
+        f"The rupture lies {rupture.metres_from(head.event) / 1000:,.0f} km from the epicentre, and was not used. "
+        "Check that it is this earthquake's, and the order and the signs of its longitudes and latitudes."
+    )
+    unused = Skipped(source="rupture", code="rupture_unused", message=message)
+    return head.model_copy(update={"rupture": None, "skipped": (*head.skipped, unused)})
 
 
 def unless_empty(result: CorrectionResult) -> CorrectionResult:
@@ -141,21 +153,21 @@ def _prepared(
     sources: Sequence[InputFile],
     options: CorrectionOptions,
 ) -> Prepared:
+    origin, rupture, _ = sole_earthquake(earthquake, reader, options.event_id)
     recordings, skipped = [], []
     for plan in planned:
         if isinstance(plan, Entry):
             skipped.append(plan.skipped)
             continue
-        recording = Recording.of(plan, reader)
+        recording = Recording.of(plan, reader, options.event_id)
         try:
             recording = _narrowed(recording) if options.start is None and options.end is None else recording
         except InputError as error:
             skipped.append(plan.group.left_out(error).skipped)
             continue
-        what, remedy = f"Correcting {plan.group.first.sensor}", "Choose less with `start` and `end`"
+        what, remedy = f"Correcting {plan.group.sensor}", "Choose less with `start` and `end`"
         reader.settings.check_memory(SAMPLE_COST * recording.group.samples, what, remedy)
         recordings.append(recording)
-    origin, rupture = sole_earthquake(earthquake, reader)
     head = CorrectionResult(
         records=(),
         skipped=tuple(skipped),

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kalmotion.io.index import Entry, FileIndex
+from kalmotion.domain.place import Origin
+from kalmotion.io.index import Entry, FileIndex, entry_for
 from kalmotion.io.planning import Planner, RecordPlan
 from kalmotion.options import CorrectionOptions
 from kalmotion.settings import Settings
@@ -65,7 +66,7 @@ def test_an_event_across_files_and_a_days_last_seconds_stay_one_record(edges):
 def test_an_earthquake_or_a_window_across_midnight_is_one_record():
     files = day_files({"E": [0, DAY, 2 * DAY, 3 * DAY]})
     assert spans(files, start=86_000, end=87_000) == [(86_000, 87_000)]
-    (plan,), _ = planned(files | {"origin.xml": [Entry("origin", start=T0 + 86_390, dated=True)]})
+    (plan,), _ = planned(files | {"origin.xml": [entry_for(Origin(time=T0 + 86_390, latitude=40, longitude=20))]})
     assert [each.path for each in plan.group.segments] == ["E/0", "E/1"]
 
 
@@ -82,7 +83,7 @@ def test_a_batch_counts_seconds_from_each_records_start():
 
 
 def test_a_catalogue_in_a_folder_is_named_and_ties_no_record_to_an_earthquake():
-    origins = [Entry("origin", start=T0 + seconds, dated=True) for seconds in (0, 9000)]
+    origins = [entry_for(Origin(time=T0 + seconds, latitude=40, longitude=20)) for seconds in (0, 9000)]
     (plan,), (left_out,) = planned({"all.xml": origins, "a/1": [segment(0, 100)]})
     assert (plan.companions, left_out.path, left_out.name) == ((), "all.xml", "invalid_origin")
 

@@ -14,12 +14,12 @@ from obspy.core.inventory import Response, ResponseStage
 from kalmotion.core.errors import InputError
 from kalmotion.core.text import decode
 from kalmotion.core.units import parse_unit
-from kalmotion.domain.place import Station
 from kalmotion.domain.record import UNKNOWN, Orientation
 from kalmotion.instruments.stages import Transfer
 from kalmotion.instruments.stated import StatedResponse
 from kalmotion.io.contents import Epoch, ReadContext, Upload, Waveform, seed_names
 from kalmotion.io.formats import miniseed
+from kalmotion.io.formats.places import placed
 
 SLOW_DIGITAL = 2 * np.pi  # rad/s: a digital root below this is a DC filter's, and not an anti-alias filter's
 
@@ -34,10 +34,14 @@ def read_seiscomp(upload: Upload, _: ReadContext) -> Iterator[Epoch]:
     yield from epochs(obspy.read_inventory(io.BytesIO(plain_xml(upload)), format="SCML"), upload.name)
 
 
+def xml_text(upload: Upload) -> str:
+    """Return the XML without its declaration, which an editor leaves when it changes the encoding."""
+    return re.sub(r"\A<\?xml[^>]*>", "", decode(upload.content).lstrip())
+
+
 def plain_xml(upload: Upload) -> bytes:
-    """Return the XML as UTF-8 without its declaration, which an editor leaves when it changes the encoding."""
-    text = re.sub(r"\A<\?xml[^>]*>", "", decode(upload.content).lstrip())
-    if "<!DOCTYPE" in text:
+    """Return the XML as UTF-8; raise if it has a DOCTYPE, in which it could define entities."""
+    if "<!DOCTYPE" in (text := xml_text(upload)):
         raise InputError("unreadable_file", "This format has no DOCTYPE, and the file has one. Remove it.")
     return text.encode()
 
@@ -51,7 +55,7 @@ def read_resp(upload: Upload, _: ReadContext) -> Iterator[Epoch]:
     """Return each channel's epochs, without the orientation and place that RESP lacks and ObsPy makes up."""
     text = decode(upload.content).encode("ascii", errors="replace")
     for epoch in epochs(obspy.read_inventory(io.BytesIO(text), format="RESP"), upload.name):
-        yield replace(epoch, orientation=UNKNOWN, station=None)
+        yield replace(epoch, orientation=UNKNOWN, station=None, doubt="", other_place=None)
 
 
 def detect_dataless(content: bytes) -> bool:
@@ -71,16 +75,16 @@ def epochs(inventory: obspy.Inventory, source: str) -> Iterator[Epoch]:
     for network in inventory:
         for station in network:
             for channel in station:
-                yield Epoch(
+                epoch = Epoch(
                     seed_names(network.code, station.code, channel.location_code, channel.code)[0],
                     source,
                     _time(channel.start_date),
                     _time(channel.end_date),
                     stated_response(channel.response),
                     Orientation.stated(channel.azimuth, channel.dip),
-                    Station.stated(channel.latitude, channel.longitude, channel.elevation)
-                    or Station.stated(station.latitude, station.longitude, station.elevation),
                 )
+                own, common = ((each.latitude, each.longitude, each.elevation) for each in (channel, station))
+                yield placed(epoch, own, common, channel.depth, channel.description or station.vault or "")
 
 
 def stated_response(response: Response | None) -> StatedResponse | None:

@@ -21,7 +21,7 @@ from kalmotion.io.sampling import simplest_rate
 HEADER_BYTES, VERSION_AT, COUNT_AT = 632, 304, 316
 HEADER_LINES = 30
 _REFERENCE = ("nzyear", "nzjday", "nzhour", "nzmin", "nzsec", "nzmsec")
-_PLACES = ("cmpaz", "cmpinc", "stla", "stlo", "stel", "evla", "evlo", "evdp", "mag", "o", "kevnm")
+_PLACES = ("cmpaz", "cmpinc", "stla", "stlo", "stel", "stdp", "evla", "evlo", "evdp", "mag", "o", "kevnm")
 
 Header = Mapping[str, Any]  # of a file, or a trace's `stats.sac`
 
@@ -96,7 +96,7 @@ def orientation_in(header: Header) -> Orientation:
 
 def station_in(header: Header) -> Station | None:
     """Return the station's place, or None."""
-    return Station.stated(header.get("stla"), header.get("stlo"), header.get("stel"))
+    return Station.stated(header.get("stla"), header.get("stlo"), header.get("stel"), header.get("stdp"))
 
 
 def origin_in(header: Header) -> Origin | None:

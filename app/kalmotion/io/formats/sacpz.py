@@ -53,7 +53,7 @@ def _epoch(block: str, upload: Upload) -> Epoch:
         _time(header.get("END")),
         StatedResponse(*units, zeros, poles, float(sections["CONSTANT"][0])),
         Orientation.stated(float(azimuth), float(dip)) if dip and azimuth and "None" not in (dip, azimuth) else UNKNOWN,
-        Station.stated(*(_number(header.get(key, "")) for key in ("LATITUDE", "LONGITUDE", "ELEVATION"))),
+        Station.stated(*(_number(header.get(key, "")) for key in ("LATITUDE", "LONGITUDE", "ELEVATION", "DEPTH"))),
     )
 
 

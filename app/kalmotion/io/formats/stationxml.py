@@ -11,10 +11,10 @@ from xml.etree.ElementTree import Element, SubElement, iterparse, tostring
 
 import obspy
 
-from kalmotion.domain.place import Station
 from kalmotion.domain.record import Orientation
 from kalmotion.io.contents import Epoch, ReadContext, Upload, seed_names
 from kalmotion.io.formats.inventory import plain_xml, stated_response
+from kalmotion.io.formats.places import Coordinates, placed
 
 NAMESPACE = "http://www.fdsn.org/xml/station/1"
 _FILTERS = ("PolesZeros", "Coefficients", "FIR", "ResponseList", "Polynomial")
@@ -30,15 +30,16 @@ def read(upload: Upload, _: ReadContext) -> Iterator[Epoch]:
     for _root, network, station in _stations(upload):
         for channel in station.findall("Channel"):
             codes = network.get("code"), station.get("code"), channel.get("locationCode"), channel.get("code")
-            yield Epoch(
+            epoch = Epoch(
                 seed_names(*(code or "" for code in codes))[0],
                 upload.name,
                 _time(channel.get("startDate")),
                 _time(channel.get("endDate")),
                 stated_response(_response(channel.find("Response"))),
                 Orientation.stated(_number(channel, "Azimuth"), _number(channel, "Dip")),
-                _place(channel) or _place(station),
             )
+            description = channel.findtext("Description") or station.findtext("Vault") or ""
+            yield placed(epoch, _place(channel), _place(station), _number(channel, "Depth"), description)
 
 
 def excerpts(upload: Upload, wanted: Container[str]) -> dict[str, bytes]:
@@ -110,8 +111,8 @@ def _units(element: Element) -> dict[str, str | None]:
     return {"input_units": element.findtext("InputUnits/Name"), "output_units": element.findtext("OutputUnits/Name")}
 
 
-def _place(element: Element) -> Station | None:
-    return Station.stated(*(_number(element, name) for name in ("Latitude", "Longitude", "Elevation")))
+def _place(element: Element) -> Coordinates:
+    return _number(element, "Latitude"), _number(element, "Longitude"), _number(element, "Elevation")
 
 
 def _number(element: Element, path: str) -> float | None:

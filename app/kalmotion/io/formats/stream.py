@@ -54,10 +54,12 @@ def _placed(waveform: Waveform, stats: obspy.core.Stats) -> Waveform:
     elif "knet" in stats:
         orientation = Orientation.from_words(stats.channel[:2])
         sensor = naming.channel_names(stats.network, stats.station, orientation, stats.channel[2:])[1]
-        station, origin = knet.station_in(stats.knet), knet.origin_in(stats.knet)
+        station, origin = knet.station_in(stats), knet.origin_in(stats.knet)
         waveform = replace(waveform, sensor=sensor, orientation=orientation, station=station, origin=origin)
     if point := stats.get("coordinates"):
-        station = Station.stated(point.get("latitude"), point.get("longitude"), point.get("elevation"))
+        station = Station.stated(*(point.get(key) for key in ("latitude", "longitude", "elevation", "local_depth")))
+        if station and station.depth is None:
+            station = station.housed_like(waveform.station)
         waveform = replace(waveform, station=station or waveform.station)
     return waveform
 

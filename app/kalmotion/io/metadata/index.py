@@ -11,7 +11,7 @@ import numpy as np
 from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import Flag, InputError, shorten
 from kalmotion.core.units import Unit, parse_unit
-from kalmotion.domain.place import Station
+from kalmotion.domain.place import Origin, Station
 from kalmotion.domain.record import UNKNOWN, Orientation
 from kalmotion.instruments.instrument import Instrument
 from kalmotion.instruments.stated import instrument_from
@@ -47,14 +47,27 @@ class MetadataIndex:
         """Return the stated orientations of the sensor's other components, by id."""
         return {epoch.id: epoch.orientation for epoch in self._other_components(waveform)}
 
-    def station(self, waveform: Waveform) -> Station | None:
+    def station(self, waveform: Waveform, origin: Origin | None = None) -> Station | None:
         """Return the channel's own place, or else that of its station."""
         network = waveform.id.partition(".")[0]
         beside = [
             each for each in self._by_station.get(station_code(waveform.id), []) if each.id.startswith(f"{network}.")
         ]
-        epochs = [*self._current(waveform), *(each for each in beside if _holds(each, waveform.start_time))]
-        return next((epoch.station for epoch in epochs if epoch.station), None)
+        for epoch in [*self._current(waveform), *self._other_components(waveform)]:
+            if station := epoch.placed_for(origin).station:
+                return station
+        for epoch in beside:
+            if _holds(epoch, waveform.start_time) and (station := epoch.placed_for(origin).station):
+                return station.housed_like(None)  # that is another sensor's
+        return None
+
+    def place_flags(self, waveform: Waveform, origin: Origin | None) -> tuple[Flag, ...]:
+        """Return a flag if the channel's coordinates, or its station's, cannot be right."""
+        if not (doubt := next((epoch.doubt for epoch in self._current(waveform) if epoch.doubt), "")):
+            return ()
+        station = self.station(waveform, origin) or waveform.station
+        used = f"It was placed at {station.latitude}, {station.longitude}." if station else "It has no place."
+        return (Flag(code="coordinates", message=f"{doubt} {used} Have the metadata corrected."),)
 
     def input_unit(self, waveform: Waveform) -> Unit | None:
         """Return the unit that the channel's response takes in."""

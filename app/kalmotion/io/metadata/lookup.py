@@ -97,6 +97,14 @@ class Lookup:
         stored = [entry for entry in _chosen(stored, lacking) if entry.name not in settled]
         return [entry for entry in own if all(entry.name != each.name for each in stored)] + stored
 
+    def of_station(self, segments: Sequence[Entry]) -> list[Entry]:
+        """Return the epochs of every channel that the segments' station had at their time."""
+        code = station_code(segments[0].name)
+        listed = list(self._index.select("epoch", sensor=code))
+        if not listed and self._folder:
+            listed = self._folder.epochs(code, named_after_it=True) or self._folder.epochs(code)
+        return [epoch for epoch in listed if _overlaps(epoch, segments)]
+
     def unreadable(self) -> list[Entry]:
         """Return the operator's files that could not be read, if one might have held a response that was missed."""
         return self._folder.unreadable() if self._folder and self._missed else []
@@ -112,8 +120,8 @@ def covers(epochs: Iterable[Entry], segment: Entry) -> bool:
     )
 
 
-def nearest(entries: Iterable[Entry], to: Entry) -> list[Entry]:
-    """Return the entries of the first few files that lie nearest in the tree."""
+def nearest(entries: Iterable[Entry], to: Entry, most: int | None = MOST_FILES) -> list[Entry]:
+    """Return the entries of the first `most` files that lie nearest in the tree."""
 
     def distance(entry: Entry) -> tuple[int, bool]:
         theirs, ours = ([name for name in "/".join(each.place).split("/") if name] for each in (entry, to))
@@ -124,7 +132,7 @@ def nearest(entries: Iterable[Entry], to: Entry) -> list[Entry]:
 
     ranked = sorted(entries, key=distance)
     best = [entry for entry in ranked if distance(entry) == distance(ranked[0])]
-    files = list(dict.fromkeys(entry.file for entry in best))[:MOST_FILES]
+    files = set(list(dict.fromkeys(entry.file for entry in best))[:most])
     return [entry for entry in best if entry.file in files]
 
 

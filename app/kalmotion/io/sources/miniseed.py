@@ -23,7 +23,8 @@ def seconds_absent(content: bytes, channels: Sequence[str], start: datetime, end
     for record in pymseed.MS3Record.from_buffer(content):
         if record.samprate > 0:
             first = record.starttime * 1e-9
-            spans[record.sourceid or ""].append((first, first + record.samplecnt / record.samprate))
+            source = (record.sourceid or "").replace("_--_", "__")  # the empty location
+            spans[source].append((first, first + record.samplecnt / record.samprate))
     return [
         _uncovered(spans[pymseed.nslc2sourceid(*name.split("."))], start.timestamp(), end.timestamp())
         for name in channels

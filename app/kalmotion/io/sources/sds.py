@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from itertools import product
 from pathlib import Path
 
 import pymseed
 
 OVERHANG = timedelta(minutes=10)  # a record that crosses midnight lies in either day's file
+NO_LOCATION = ("", "--", "  ", "__")  # as archives spell the empty location code
 
 
 def waveforms(root: Path, channels: Sequence[str], start: datetime, end: datetime) -> bytes:
@@ -29,9 +31,12 @@ def waveforms(root: Path, channels: Sequence[str], start: datetime, end: datetim
 
 def day_files(root: Path, channel_id: str, start: datetime, end: datetime) -> Iterator[Path]:
     """Yield a channel's files for the days from `start` to `end`."""
-    network, station, _, channel = channel_id.split(".")
+    network, station, location, channel = channel_id.split(".")
+    codes = [location] if location else NO_LOCATION
+    folders = [f"{channel}.D", f"{location or '--'}.{channel}.D"]
     first, last = start.astimezone(UTC).date(), end.astimezone(UTC).date()
     for day in (first + timedelta(days) for days in range((last - first).days + 1)):
-        path = root / f"{day.year}/{network}/{station}/{channel}.D/{channel_id}.D.{day:%Y.%j}"
-        if path.is_file():
-            yield path
+        for folder, code in product(folders, codes):
+            path = root / f"{day.year}/{network}/{station}/{folder}/{network}.{station}.{code}.{channel}.D.{day:%Y.%j}"
+            if path.is_file():
+                yield path

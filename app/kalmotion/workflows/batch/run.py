@@ -16,7 +16,7 @@ from kalmotion.exports.files import File, write_files
 from kalmotion.exports.reports.index import Count
 from kalmotion.exports.source import Corrected
 from kalmotion.exports.tables import Row, summary_row
-from kalmotion.io.index import Entry, entry_for
+from kalmotion.io.index import ENTRIES_VERSION, Entry, entry_for
 from kalmotion.io.planning import Planner, RecordPlan
 from kalmotion.io.reader import index_file
 from kalmotion.io.tree import DiskFile, files_under
@@ -83,7 +83,7 @@ class _Batch:
 
         def changed() -> Iterator[DiskFile]:
             for file in files_under(self.folder.absolute(), leaving_out=self.output):
-                stamp = file.stamp and f"{file.stamp} {self.options.sampling_rate} {__version__}"
+                stamp = file.stamp and f"{file.stamp} {self.options.sampling_rate} {__version__} {ENTRIES_VERSION}"
                 if not (stamp and index.knows(file.path, stamp)):
                     yield file._replace(stamp=stamp)
 

@@ -3,11 +3,12 @@
 import asyncio
 import shutil
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from kalmotion.core.progress import Listener
 from kalmotion.domain.place import Origin
-from kalmotion.earthquake.fetching import FetchedEvent, fetch, origin_by_id, sole_origin
+from kalmotion.earthquake.fetching import FetchedEvent, fetch, origin_by_id, origins_in, sole_origin
 from kalmotion.earthquake.providers import opened
 from kalmotion.earthquake.raw import RawFiles
 from kalmotion.io.contents import Saved
@@ -58,9 +59,12 @@ async def collect(runner: Runner, folder: Path, task: Task, listener: Listener) 
     """Return the correction for a request to the service, which can only use the sources in the settings."""
     options, source = parse_options(EventOptions, task.fields), Source.of(runner.settings)
     raw, paths = folder / "raw", []
-    if options.event_id:
-        content = await origin_by_id(source.events, options.event_id)
+    given, event_id = inputs_of(folder, task), options.event_id
+    if event_id and not await runner.run_here(origins_in, given):
+        content = await origin_by_id(source.events, event_id)
         paths.append(await asyncio.to_thread(RawFiles(raw).put, "origin.xml", content))
-    origin = await runner.run_here(sole_origin, [*inputs_of(folder, task), *(Saved(path.name, path) for path in paths)])
+        event_id = None  # the service may answer under another of the earthquake's ids
+        task = replace(task, fields={name: value for name, value in task.fields.items() if name != "event_id"})
+    origin = await runner.run_here(sole_origin, [*given, *(Saved(path.name, path) for path in paths)], event_id)
     found = await fetch_event(runner, origin, source, options, raw, again=True, listener=listener)
     return await asyncio.to_thread(as_correction, folder, task, [*paths, *(raw / name for name in found.files)]), found

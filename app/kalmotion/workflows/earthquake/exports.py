@@ -6,10 +6,12 @@ from pathlib import Path
 from kalmotion.core.storage import write_whole
 from kalmotion.exports import export_correction
 from kalmotion.exports.files import File
+from kalmotion.exports.shakemap_event import lacking_for_shakemap
 from kalmotion.options import CorrectionOptions, Format
 from kalmotion.workflows.parts import Parts
 
 SHAKEMAP = "shakemap"
+SHAKEMAP_FILES = ("event.xml", "kalmotion_dat.xml", "rupture.json", "left_out.txt")
 SUMMARY = "result.json"
 
 
@@ -27,6 +29,8 @@ def _exports(parts: Parts, options: CorrectionOptions) -> Iterator[tuple[str, Fi
     places: dict[Format, str] = {"shakemap": f"{SHAKEMAP}/", "flatfile": "", "html": ""}
     if options.format != "json":
         places.setdefault(options.format, f"{options.format}/")
+    if (origin := parts.head.event) and lacking_for_shakemap(origin):
+        del places["shakemap"]
     for file_format, place in places.items():
         files = export_correction(parts.corrected(with_series=True), file_format)
         yield from ((place + file.name, file) for file in files if file.name != SUMMARY)

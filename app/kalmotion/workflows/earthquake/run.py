@@ -1,7 +1,7 @@
 """A whole earthquake, from its origin to a folder of exports.
 
 raw/          the origin and what was fetched, kept for the next run
-shakemap/     ShakeMap's input
+shakemap/     ShakeMap's input, if the origin has a depth and a magnitude
 flatfile.csv, report.html
 result.json   moved in last
 """
@@ -20,8 +20,9 @@ from kalmotion.core.errors import Skipped
 from kalmotion.core.progress import Listener
 from kalmotion.core.storage import check_format, claim_folder, sync_folder, write_whole
 from kalmotion.domain.place import Origin
-from kalmotion.earthquake.fetching import FetchedEvent, sole_origin
+from kalmotion.earthquake.fetching import FetchedEvent, origins_in, sole_origin
 from kalmotion.earthquake.raw import RawFiles
+from kalmotion.exports.shakemap_event import lacking_for_shakemap
 from kalmotion.io.contents import Upload
 from kalmotion.io.sources.source import Source
 from kalmotion.options import EventOptions, parse_options
@@ -30,7 +31,7 @@ from kalmotion.runtime.runner import Runner
 from kalmotion.runtime.tasks import Task
 from kalmotion.workflows.dispatch import run_task
 from kalmotion.workflows.earthquake.collecting import as_correction, fetch_event, while_correcting
-from kalmotion.workflows.earthquake.exports import SHAKEMAP, stage_exports
+from kalmotion.workflows.earthquake.exports import SHAKEMAP, SHAKEMAP_FILES, stage_exports
 from kalmotion.workflows.parts import Parts
 
 EXPORTED = "raw/exported.json"  # what the exports were made from, and their names
@@ -45,7 +46,14 @@ class EventOutcome:
     lacking: tuple[str, ...]  # stations that failed, or of which some or all data are absent
     files: tuple[Path, ...]
     failed: tuple[Skipped, ...]  # records that are not in the exports for a reason that may pass
-    unread: tuple[Skipped, ...]  # files of metadata
+    unread: tuple[Skipped, ...]  # files of metadata that cannot be read, and stations that cannot be placed
+    unused: tuple[Skipped, ...]  # a rupture that cannot be this earthquake's
+
+    @property
+    def why_no_shakemap(self) -> str | None:
+        if lacking := lacking_for_shakemap(self.origin):
+            return f"ShakeMap's files were not written, since it needs an origin with the earthquake's {lacking}."
+        return None
 
 
 async def process_event(
@@ -66,23 +74,25 @@ async def process_event(
     fields = {"series": "false", **options}
     chosen, listener = parse_options(EventOptions, fields), listener or (lambda _: None)
     given = [Upload("origin.xml", origin), *([Upload("rupture.json", rupture)] if rupture else [])]
-    earthquake = await runner.run_here(sole_origin, given)
+    earthquake = await runner.run_here(sole_origin, given, chosen.event_id)
+    others = [each for each in await runner.run_here(origins_in, given) if each != earthquake]
     with closing(claim_folder(output)):
         before, names = _exported(output)
-        raw, failed = RawFiles(output / "raw"), tuple[Skipped, ...]()
+        raw, skipped = RawFiles(output / "raw"), tuple[Skipped, ...]()
         found = await fetch_event(runner, earthquake, source, chosen, raw.folder, again=again, listener=listener)
-        basis = _fingerprint(earthquake, rupture, chosen, found)
+        basis = _fingerprint([earthquake, *others], rupture, chosen, found)
         if new := before != basis or not all((output / name).is_file() for name in names):
             paths = [
                 *(raw.put(file.name, file.content) for file in given),
                 *(raw.folder / name for name in found.files),
             ]
-            names, failed = await _export(runner, output, fields, paths, found, while_correcting(listener))
-            _note_exported(output, None if failed else basis, names)
+            names, skipped = await _export(runner, output, fields, paths, found, while_correcting(listener))
+            _note_exported(output, None if any(entry.code in PASSING for entry in skipped) else basis, names)
     lacking = tuple(entry.source for entry in found.lacking)
-    return EventOutcome(
-        new, earthquake, found.stations, lacking, tuple(output / name for name in names), failed, found.unread
-    )
+    failed = tuple(entry for entry in skipped if entry.code in PASSING)
+    unused = tuple(entry for entry in skipped if entry.code == "rupture_unused")
+    files = tuple(output / name for name in names)
+    return EventOutcome(new, earthquake, found.stations, lacking, files, failed, found.unread, unused)
 
 
 async def _export(
@@ -98,7 +108,7 @@ async def _export(
         await run_task(runner, work, task, listener, lacking=found.skipped)
         names = await runner.run_here(stage_exports, work, work / "staged", parse_options(EventOptions, fields))
         _publish(work / "staged", output, names)
-        return names, tuple(entry for entry in Parts(work).head.skipped if entry.code in PASSING)
+        return names, Parts(work).head.skipped
     finally:
         shutil.rmtree(work, ignore_errors=True)
 
@@ -110,15 +120,20 @@ def _publish(staged: Path, output: Path, names: list[str]) -> None:
     for name in names:
         (output / name).parent.mkdir(exist_ok=True)
         (staged / name).replace(output / name)
-    for name in set(earlier) - set(names):
+    # ShakeMap must never find an earlier origin's files, even if raw/ and its list of them were deleted.
+    for name in {*earlier, *(f"{SHAKEMAP}/{name}" for name in SHAKEMAP_FILES)} - set(names):
         (output / name).unlink(missing_ok=True)
-    sync_folder(output / SHAKEMAP)
+    with suppress(OSError):  # only an empty one goes
+        (output / SHAKEMAP).rmdir()
+    if (output / SHAKEMAP).is_dir():
+        sync_folder(output / SHAKEMAP)
     sync_folder(output)
 
 
-def _fingerprint(origin: Origin, rupture: bytes | None, options: EventOptions, found: FetchedEvent) -> str:
-    """Of the origin's values, since an event service dates each answer anew."""
-    parts = [__version__, origin.model_dump_json(), rupture, options.model_dump_json(exclude={"event_id"}), found.files]
+def _fingerprint(origins: list[Origin], rupture: bytes | None, options: EventOptions, found: FetchedEvent) -> str:
+    """Of the origins' values, since an event service dates each answer anew."""
+    values = [origin.model_dump_json() for origin in origins]
+    parts = [__version__, *values, rupture, options.model_dump_json(exclude={"event_id"}), found.files]
     return hashlib.sha256(repr([*parts, *found.unread]).encode()).hexdigest()
 
 

@@ -85,13 +85,11 @@ async def _consider(watch: Watch, notice: Notice, runner: Runner, state: sqlite3
     known = state.execute("SELECT * FROM events WHERE id = ?", (notice.id,)).fetchone()
     if known is None and _magnitude(notice) < watch.least_magnitude:
         return
-    described = (
-        notice.origin.model_dump_json().encode(),
-        notice.rupture or b"",
-        repr(sorted(watch.options.items())).encode(),
-    )
-    fingerprint = hashlib.sha256(b"\0".join(described)).hexdigest()
-    unchanged = known is not None and known["fingerprint"] == fingerprint
+    fingerprint, as_of_0_3 = _fingerprints(watch, notice)
+    unchanged = known is not None and known["fingerprint"] in (fingerprint, as_of_0_3)
+    if unchanged and known["fingerprint"] != fingerprint:
+        with suppress(sqlite3.OperationalError), state:  # so that a change of the attributes shows from now on
+            state.execute("UPDATE events SET fingerprint = ? WHERE id = ?", (fingerprint, notice.id))
     if unchanged and (known["due"] is None or known["due"] > time.time()):
         return
     complete = await _process(watch, notice, runner, again=known is not None)
@@ -100,6 +98,14 @@ async def _consider(watch: Watch, notice: Notice, runner: Runner, state: sqlite3
     due = time.time() + min(watch.interval * 2 ** min(tries, 20), LONGEST_PAUSE) if awaited else None
     with suppress(sqlite3.OperationalError), state:  # on a full disk it is simply done again
         state.execute("REPLACE INTO events VALUES (?, ?, ?, ?, ?)", (notice.id, fingerprint, since, tries, due))
+
+
+def _fingerprints(watch: Watch, notice: Notice) -> tuple[str, str]:
+    """That of the origin, the rupture and the options; and that of release 0.3.0, which knew no attributes."""
+    origin = notice.origin.model_dump_json(exclude={"shakemap_attributes"}).encode()
+    described = b"\0".join([origin, notice.rupture or b"", repr(sorted(watch.options.items())).encode()])
+    attributes = repr(sorted(notice.origin.shakemap_attributes.items())).encode()
+    return hashlib.sha256(described + attributes).hexdigest(), hashlib.sha256(described).hexdigest()
 
 
 async def _process(watch: Watch, notice: Notice, runner: Runner, *, again: bool) -> bool:
@@ -115,10 +121,11 @@ async def _process(watch: Watch, notice: Notice, runner: Runner, *, again: bool)
         return False
     if outcome.new:
         lacking = f"; {len(outcome.lacking)} are missing or incomplete" if outcome.lacking else ""
-        watch.say(
-            f"{notice.id}, magnitude {notice.origin.magnitude}: wrote {outcome.stations} stations to {folder}{lacking}."
-        )
-        for entry in (*outcome.failed, *outcome.unread):
+        magnitude = "unknown" if notice.origin.magnitude is None else notice.origin.magnitude
+        watch.say(f"{notice.id}, magnitude {magnitude}: wrote {outcome.stations} stations to {folder}{lacking}.")
+        if outcome.why_no_shakemap:
+            watch.say(f"{notice.id}: {outcome.why_no_shakemap}")
+        for entry in (*outcome.failed, *outcome.unread, *outcome.unused):
             watch.say(f"{notice.id} lacks {entry.source}: {entry.message}")
     return not (outcome.lacking or outcome.failed or outcome.unread)
 

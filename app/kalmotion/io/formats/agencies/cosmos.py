@@ -20,6 +20,9 @@ STAGE, QUANTITY, YEAR, MONTH, DAY, HOUR, MINUTE, AZIMUTH = 1, 2, 40, 42, 43, 44,
 MICROVOLTS_A_COUNT, SECOND, INTERVAL, FREQUENCY, DAMPING, VOLTS_A_G, GAIN, MILLISECONDS = 22, 30, 34, 40, 41, 42, 47, 62
 SITE, LATITUDE, LONGITUDE, DEPTH, OTHER_MAGNITUDE = (1, 2, 3), 10, 11, 12, 16
 MAGNITUDES = (13, 15, 14, OTHER_MAGNITUDE)
+STATION_TYPE, OTHER_STRUCTURE = 19, 20
+# Its table 6: a building's base, a building, a bridge, a dam, a wharf, a tunnel, a lifeline, and any other.
+STRUCTURES = (5, 10, 11, 12, 13, 14, 15, OTHER_STRUCTURE)
 DIRECTIONS = {
     400: "up",
     401: "down",
@@ -89,12 +92,18 @@ def _channel(block: str, integers: Header, reals: Header, upload: Upload, contex
         None if processed else _instrument(reals, in_counts=unit == COUNTS),
         orientation,
         flags + series.flags + ((PROCESSED,) if processed else ()),
-        station=Station.stated(*map(reals.get, SITE)),
+        station=_station(header, integers, reals),
         origin=Origin.stated(
             began, reals.get(LATITUDE), reals.get(LONGITUDE), reals.get(DEPTH), magnitude, name and name[1]
         ),
         aliases=names.aliases,
     )
+
+
+def _station(header: str, integers: Header, reals: Header) -> Station | None:
+    site = re.search(r"Code:.*", header)
+    housed = naming.housing_in(header, site[0] if site else "", of_structure=integers.get(STATION_TYPE) in STRUCTURES)
+    return housed.at(*map(reals.get, SITE))
 
 
 def _instrument(reals: Header, *, in_counts: bool) -> Instrument | None:

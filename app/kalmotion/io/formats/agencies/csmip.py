@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
 from kalmotion.core.units import Unit
-from kalmotion.domain.place import Origin, Station
+from kalmotion.domain.place import Origin
 from kalmotion.domain.record import Orientation
 from kalmotion.io.contents import PROCESSED, ReadContext, Upload, Waveform
 from kalmotion.io.formats.agencies import caltech, fields, film, naming, phrases
@@ -54,7 +54,7 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
             None if corrected else caltech.pendulum(header),
             orientation,
             series.flags + ((PROCESSED,) if corrected else ()),
-            station=Station.stated(*phrases.point(site[1])),
+            station=naming.housing_in(header, site[2]).at(*phrases.point(site[1])),
             origin=_origin(header),
             aliases=names.aliases,
         )

@@ -52,13 +52,20 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
         fields.stated_unit(header["UNITS"]),
         orientation=Orientation.from_words({"2": "H1", "3": "H2"}.get(header["STREAM"][-1:], header["STREAM"])),
         flags=flags + ((PROCESSED,) if processed else ()),
-        station=Station.stated(*(_number(header, f"STATION_{key}") for key in _SITE)),
+        station=_station(header),
         origin=_origin(header),
     )
 
 
 def _number(header: dict[str, str], key: str) -> float | None:
     return float(header[key]) if re.fullmatch(fields.NUMBER, header.get(key, "")) else None
+
+
+def _station(header: dict[str, str]) -> Station | None:
+    latitude, longitude, elevation = (_number(header, f"STATION_{key}") for key in _SITE)
+    housing = header.get("HOUSING") or header.get("STATION_HOUSING") or ""
+    on_structure = housing.lower() in ("building", "bridge", "dam")
+    return Station.stated(latitude, longitude, elevation, _number(header, "SENSOR_DEPTH_M"), on_structure=on_structure)
 
 
 def _origin(header: dict[str, str]) -> Origin | None:

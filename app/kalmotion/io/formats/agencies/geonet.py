@@ -10,6 +10,7 @@ from kalmotion.domain.record import Orientation
 from kalmotion.io.contents import PROCESSED, ReadContext, Upload, Waveform
 from kalmotion.io.formats.agencies import fields, naming, phrases
 from kalmotion.io.formats.agencies.fields import NUMBER
+from kalmotion.io.formats.places import names_a_structure
 from kalmotion.io.sampling import simplest_rate
 
 FIRST_LINE = r"(?:Un)?corrected accelerogram[^\n]*\n\s*Site "
@@ -39,7 +40,7 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
         scale = re.search(rf"in units of *({NUMBER}) *mm/s/s", text)
         label = fields.field(r"^Component +(\w+)", text, "the channel's direction")[1]
         orientation = Orientation.from_words(label)
-        site = fields.field(r"^Site +(\w+)(.*)", text, "the site")
+        site = fields.field(r"^Site +(\w+)(.*)\n(.*)", text, "the site")
         yield Waveform(
             *naming.channel_names("NZ", site[1], orientation, label=label),
             _start_time(header),
@@ -49,7 +50,7 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
             None if processed else fields.header_instrument(header[FREQUENCY], header[DAMPING]),
             orientation,
             flags + ((PROCESSED,) if processed else ()),
-            station=Station.stated(*phrases.point(site[2])),
+            station=Station.stated(*phrases.point(site[2]), on_structure=names_a_structure(site[3])),
             origin=_origin(text, header),
         )
 

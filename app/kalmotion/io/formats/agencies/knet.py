@@ -14,6 +14,8 @@ from kalmotion.domain.record import Orientation
 from kalmotion.io.contents import COUNTS, ReadContext, Upload, Waveform, counted
 from kalmotion.io.formats.agencies import fields, naming
 
+BOREHOLE, SURFACE = "1", "2"  # KiK-net's location codes
+
 
 def detect(head: str) -> bool:
     """Return whether it is K-NET's ASCII, even with a damaged first line, lest it pass for a table."""
@@ -43,14 +45,21 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
         fields.header_instrument(None, None, 1 / stats.calib),
         orientation,
         flags,
-        station=station_in(stats.knet),
+        station=station_in(stats),
         origin=origin_in(stats.knet),
     )
 
 
-def station_in(header: obspy.core.AttribDict) -> Station | None:
-    """Return the station's place from ObsPy's `stats.knet`, or None."""
-    return Station.stated(header.get("stla"), header.get("stlo"), header.get("stel"))
+def station_in(stats: obspy.core.Stats) -> Station | None:
+    """Return the station's place from ObsPy's `stats`, or None. KiK-net gives a sensor's height, and no depth."""
+    header, in_borehole = stats.knet, stats.channel[2:] == BOREHOLE
+    return Station.stated(header.get("stla"), header.get("stlo"), header.get("stel"), in_borehole=in_borehole)
+
+
+def sensor_above(sensor: str) -> str | None:
+    """Return the id of the sensor at the surface, if this is that of a KiK-net borehole."""
+    found = re.fullmatch(rf"(BO\.\w+)\.{BOREHOLE}\.HN", sensor)
+    return found and f"{found[1]}.{SURFACE}.HN"
 
 
 def origin_in(header: obspy.core.AttribDict) -> Origin | None:

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 from kalmotion.domain.record import EAST, NORTH, Orientation
 from kalmotion.io.contents import seed_names
+from kalmotion.io.formats.places import Housing, housing
 
 _SECOND_HORIZONTAL = re.compile(r"(?i)H2|Y|T.*")
+_LOCATION = re.compile(r"(?i)Location: *(\S.*\S)")
 
 
 class Names(NamedTuple):
@@ -58,7 +60,7 @@ def position_in(header: str) -> Position | None:
     own = re.search(r"(?i)\(Sta Chn: *(\d+)", header) or number
     counts = re.search(r"(?i)(\d+|\?) +Chns of +(\d+) at Sta", header)
     serial = re.search(r"(?i)s/n +(\w+)", header)
-    place = re.search(r"(?i)Location: *(\S.*\S)", header)
+    place = _LOCATION.search(header)
     return Position(
         at_station=int(own[1]),
         in_recorder=int(number[1]),
@@ -67,6 +69,13 @@ def position_in(header: str) -> Position | None:
         recorder=serial[1] if serial else "",
         place=place[1] if place else "",
     )
+
+
+def housing_in(header: str, site: str, *, of_structure: bool = False) -> Housing:
+    """Return the sensor's housing from a COSMOS or CSMIP header, whose station has the name `site`."""
+    position, place = position_in(header), _LOCATION.search(header)
+    in_array = position is not None and max(position.at_station, position.station_channels) > 3
+    return housing(place[1] if place else "", site, in_array=in_array, of_structure=of_structure)
 
 
 def _spellings(position: Position | None) -> tuple[str, ...]:

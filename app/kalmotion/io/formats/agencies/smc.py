@@ -8,16 +8,19 @@ from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import InputError
 from kalmotion.core.text import decode
 from kalmotion.core.units import Unit
-from kalmotion.domain.place import Origin, Station
+from kalmotion.domain.place import Origin
 from kalmotion.domain.record import Orientation
 from kalmotion.io.contents import PROCESSED, ReadContext, Upload, Waveform, seed_names
 from kalmotion.io.formats.agencies import fields, film, naming, phrases
+from kalmotion.io.formats.places import Housing, housing
 
 TEXT_LINES, INTEGER_LINES, REAL_LINES = 11, 6, 10
 UNKNOWN_INTEGER, UNKNOWN_REAL = -32768, 1e38
 YEAR, RECORDER, CHANNEL, RECORDER_CHANNELS, STATION_CHANNELS = 2, 8, 9, 10, 11
 FROM_UP, AZIMUTH, COUNT, FLOOR, STATION = 13, 14, 17, 25, 30
 RATE, EPICENTRE, DEPTH, MAGNITUDES, SITE, ELEVATION, FREQUENCY, DAMPING = 2, (3, 4), 5, (6, 8, 7), (11, 12), 13, 22, 23
+STRUCTURE, BUILDING, BRIDGE, DAM, OTHER_STRUCTURE = 19, 1, 2, 3, 4
+FREE_FIELD = {BRIDGE: (27, 0), DAM: (28, 1)}  # the value that gives the sensor's place, and its code for the free field
 COLUMNS = (8, 10)
 GAL = Unit("m/s2", 0.01)
 
@@ -65,7 +68,7 @@ def read(upload: Upload, context: ReadContext) -> Iterator[Waveform]:
         None if processed else fields.header_instrument(reals.get(FREQUENCY), reals.get(DAMPING)),
         orientation,
         flags + series.flags + ((PROCESSED,) if processed else ()),
-        station=Station.stated(*site, reals.get(ELEVATION)),
+        station=_housing(text, comments, integers).at(*site, reals.get(ELEVATION)),
         origin=Origin.stated(minute, *epicentre, reals.get(DEPTH), magnitude, lines[3][25:], event_id),
         aliases=names.aliases,
     )
@@ -86,7 +89,6 @@ def _orientation(integers: Header, label: str) -> Orientation:
 
 def _names(text: str, comments: str, integers: Header, orientation: Orientation, label: str) -> naming.Names:
     number = int(integers.get(CHANNEL, 0))
-    place = re.search(r"(?i)station *= *(.*?) *component", text)
     floor = f", floor {integers[FLOOR]:.0f}" if FLOOR in integers else ""
     position = naming.Position(
         at_station=number,
@@ -94,13 +96,28 @@ def _names(text: str, comments: str, integers: Header, orientation: Orientation,
         station_channels=int(integers.get(STATION_CHANNELS, 0)),
         recorder_channels=int(integers.get(RECORDER_CHANNELS, 0)),
         recorder=f"{integers.get(RECORDER, 0):.0f}",
-        place=(place[1] if place else "") + floor,
+        place=_site_name(text) + floor,
     )
     code = f"{integers[STATION]:.0f}" if STATION in integers else re.sub(r"\W", "", text.split("\n")[2])[:4]
     names = naming.array_names("NP", code, orientation, label, position if number else None)
     if scnl := re.search(r"<SCNL>(\w+)\.(\w+)\.(\w*)\.([\w-]*)", comments):
         return naming.Names(*seed_names(scnl[3], scnl[1], scnl[4], scnl[2]), names.aliases)
     return names
+
+
+def _site_name(text: str) -> str:
+    found = re.search(r"(?i)station *= *(.*?) *component", text)
+    return found[1] if found else ""
+
+
+def _housing(text: str, comments: str, integers: Header) -> Housing:
+    """Older files end the station's name with the sensor's place, and newer ones have that in a comment."""
+    kind, site = int(integers.get(STRUCTURE, 0)), _site_name(text)
+    if kind in FREE_FIELD and integers.get(FREE_FIELD[kind][0]) == FREE_FIELD[kind][1]:
+        return Housing()
+    label = re.search(r"<loclbl=>([^<\n]*)", comments)
+    in_array, of_structure = integers.get(STATION_CHANNELS, 0) > 3, BUILDING <= kind <= OTHER_STRUCTURE
+    return housing(label[1] if label else site.partition(",")[2], site, in_array=in_array, of_structure=of_structure)
 
 
 def _event_minute(text: str) -> datetime | None:
