@@ -147,6 +147,8 @@ class CorrectionOptions(Value):
     """Whether ShakeMap also gets sensors that are over 10 m down or on a structure."""
     thresholds: NamedThresholds = Field(default_factory=Thresholds)
     """Changes to the rules of the verdicts, such as least_snr=2,clock_seconds=5."""
+    event_id: Annotated[str, Field(max_length=200)] | None = None
+    """The id of the earthquake that is meant, among the origins in the files. Fetching without one asks the service."""
 
     @property
     def with_raw(self) -> bool:
@@ -173,8 +175,6 @@ class CorrectionOptions(Value):
 
 
 class FetchOptions(Value):
-    event_id: Annotated[str, Field(max_length=200)] | None = None
-    """The earthquake's id at the event service, in place of an origin file."""
     radius_km: Annotated[float, Field(gt=0, le=2000, allow_inf_nan=False)] = 200.0
     """Stations are fetched up to this distance from the epicentre."""
     networks: Annotated[tuple[Annotated[str, Field(pattern=r"^[A-Za-z0-9]{1,8}$")], ...], Listed] = ()

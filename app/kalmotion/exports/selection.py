@@ -82,8 +82,11 @@ def upright(channels: Iterable[ChannelResult]) -> list[ChannelResult]:
 def _why_not_free_field(record: RecordResult) -> str | None:
     if record.station is None or record.station.free_field:
         return None
-    where = "on a structure"
-    if not record.station.on_structure:
+    if record.station.on_structure:
+        where = "on a structure"
+    elif record.station.depth is None:
+        where = "in a borehole"
+    else:
         where = f"{record.station.depth:g} m down, which is over {DEEPEST_FREE_FIELD:g} m"
     return f"The sensor is {where}. To map it, set `map_all_sensors`."
 

@@ -2,16 +2,13 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from datetime import UTC
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
-
-import orjson
 
 from kalmotion.core.errors import InputError, Skipped, shorten
 from kalmotion.core.units import G
-from kalmotion.domain.place import Origin
 from kalmotion.exports.files import File, Namer, printable
 from kalmotion.exports.selection import ShakeMapUse, level, shakemap_uses, site_of, upright, why_unwritable
+from kalmotion.exports.shakemap_event import earthquake_element, rupture_file
 from kalmotion.exports.source import Corrected
 from kalmotion.results.correction import ChannelResult, RecordResult
 from kalmotion.results.verdicts import VERDICTS
@@ -31,35 +28,13 @@ FELT_REPORTS = ("mmi", "dyfi", "ciim", "intensity")  # a network of such a name 
 
 def shakemap_files(result: Corrected) -> list[File]:
     """Return the files for an event's `current` folder, and a list of what could not go there."""
-    files = [_xml("event.xml", _earthquake(result.head.event))]
+    files = [_xml("event.xml", earthquake_element(result.head.event))]
     stations, left_out = _stations(result, shakemap_uses(result))
     files.append(_xml("kalmotion_dat.xml", stations))
     if result.head.rupture:
-        files.append(_rupture(result.head.rupture))
+        files.append(rupture_file(result.head.rupture))
     listed = "".join(printable(line) + "\n" for line in left_out)
     return [*files, File("left_out.txt", listed.encode(), "text/plain")]
-
-
-def _earthquake(origin: Origin | None) -> Element:
-    remedy = "Send one as QuakeML or event.xml among the files."
-    if origin is None:
-        raise InputError("no_origin", f"ShakeMap's files need the earthquake's origin. {remedy}")
-    if origin.time is None or origin.depth is None or origin.magnitude is None:
-        lacking = " and ".join(name for name in ("time", "depth", "magnitude") if getattr(origin, name) is None)
-        raise InputError("no_origin", f"ShakeMap needs an origin with the earthquake's {lacking}. {remedy}")
-    time = origin.time.astimezone(UTC)
-    return Element(
-        "earthquake",
-        id=_code(re.split("[/=]", origin.id or "")[-1]) or f"{time:%Y%m%d%H%M%S}",  # it names a folder
-        netid="xx",
-        network="",
-        lat=str(origin.latitude),
-        lon=str(origin.longitude),
-        depth=f"{origin.depth / 1000:g}",
-        mag=str(origin.magnitude),
-        time=f"{time:%Y-%m-%dT%H:%M:%S.%f}Z",
-        locstring=printable(origin.name or ""),
-    )
 
 
 def _stations(result: Corrected, uses: Sequence[ShakeMapUse]) -> tuple[Element, list[str]]:
@@ -138,19 +113,6 @@ def _component(station: Element, name: str, channel: ChannelResult, flag: str) -
 def _flag(channels: Iterable[ChannelResult]) -> str:
     causes = {flag.code for channel in channels for flag in channel.flags if VERDICTS.get(flag.code) == "unusable"}
     return "".join(sorted({LETTERS.get(code, "G") for code in causes})) or "0"
-
-
-def _rupture(outlines: Sequence[Sequence[tuple[float, float, float]]]) -> File:
-    """One polygon, whose rings are the segments and not holes. Depths are in km."""
-    rings = [[(east, north, depth / 1000) for east, north, depth in outline] for outline in outlines]
-    closed = [ring if ring[0] == ring[-1] else [*ring, ring[0]] for ring in rings]
-    geometry = {"type": "MultiPolygon", "coordinates": [closed]}
-    collection = {
-        "type": "FeatureCollection",
-        "metadata": {"reference": "The rupture that was sent to kalmotion"},
-        "features": [{"type": "Feature", "properties": {"rupture type": "rupture extent"}, "geometry": geometry}],
-    }
-    return File("rupture.json", orjson.dumps(collection), "application/json")
 
 
 def _seed_code(channel: ChannelResult) -> str:
