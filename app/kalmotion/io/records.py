@@ -132,7 +132,11 @@ def sole_earthquake(
     ruptures = list(dict.fromkeys(reader.items(Rupture, entries)))
     if len(ruptures) > 1:
         raise InputError("invalid_origin", "The files name several faults. Send only this earthquake's rupture.")
-    return origin, next(iter(ruptures), None), others
+    rupture = next(iter(ruptures), None)
+    size = origin.magnitude or 0 if origin else 0
+    if rupture and any((other.magnitude or 0) > size and rupture.belongs_to(other) for other in others):
+        return origin, None, others  # an aftershock must not get the mainshock's fault
+    return origin, rupture, others
 
 
 def _below(borehole: Station, surface: Station | None) -> Station:

@@ -165,6 +165,11 @@ def _prepared(
 ) -> Prepared:
     origin, rupture, _ = sole_earthquake(earthquake, reader, options.event_id)
     recordings, skipped = [], []
+    if rupture is None and reader.items(Rupture, earthquake):
+        message = (
+            "The rupture is taken for that of a larger earthquake in the files. Send it with its own origin alone."
+        )
+        skipped.append(Skipped(source="rupture", code="rupture_unused", message=message))
     for plan in planned:
         if isinstance(plan, Entry):
             skipped.append(plan.skipped)

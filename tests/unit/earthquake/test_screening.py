@@ -69,6 +69,12 @@ def test_each_origin_gets_its_own_part_of_a_record():
     assert (first.channels[0].measures.pga, second.channels[0].measures.pga) == pytest.approx((3, 0.5), rel=0.02)
 
 
+def test_a_foreshock_ends_where_the_waves_of_the_next_origin_in_the_files_can_come():
+    files = station(shocks=((0, 0.5), (16, 3))), origin(magnitude=5), origin(16, magnitude=6, name="b")
+    peaks = [one(*files, event_id=name).channels[0].measures.pga for name in "ab"]
+    assert peaks == pytest.approx([0.5, 3], rel=0.05)
+
+
 @pytest.mark.parametrize(("start", "end"), [(0, BEGAN + 5), (0, PEAK_TIME - 2), (PEAK_TIME + 8, 120)])
 def test_a_record_that_misses_the_s_waves_is_unusable(start, end):
     record = one([each.slice(START + start, START + end) for each in station()], origin())

@@ -104,6 +104,14 @@ def test_a_rupture_elsewhere_is_named_and_not_used(moved):
     assert (result.rupture, result.records[0].distances.rupture) == (None, None)
 
 
+def test_an_aftershock_does_not_get_the_fault_of_the_mainshock():
+    files = station(), event_xml(), event_xml(seconds=35, id="b", mag="4"), rupture_json(FAULT)
+    main, after = (kalmotion.correct(*files, units="m/s2", periods=1, event_id=name) for name in "ab")
+    assert (main.skipped, main.records[0].distances.rupture > 0) == ((), True)
+    assert [entry.code for entry in after.skipped] == ["rupture_unused"]
+    assert (after.rupture, after.records[0].distances.rupture) == (None, None)
+
+
 def test_an_epicentre_in_the_middle_of_a_great_rupture_across_the_date_line_is_on_it():
     ring = ((178, 35, 0), (178, 45, 0), (-178, 45, 5e4), (-178, 35, 5e4), (178, 35, 0))
     inside, beside = (read_origins(Upload("a", event_xml(lon=east)))[0] for east in ("180", "175"))
