@@ -21,6 +21,7 @@ from kalmotion.core.arrays import Floats
 from kalmotion.core.errors import Flag, in_words
 from kalmotion.correction.motion import CorrectedRecord, GroundMotion
 from kalmotion.correction.preprocess.deconvolution import highest_restored_frequency
+from kalmotion.correction.uncertainty.signal_flags import STRONGEST_KNOWN
 from kalmotion.domain.record import Channel, Record
 from kalmotion.earthquake.evidence import Evidence
 from kalmotion.options import Thresholds
@@ -75,7 +76,10 @@ def components_alive(evidence: Evidence, component: int, limits: Thresholds) -> 
     if pair is None or len(channels) > 3 or not evidence.strength[component]:
         return
     own, snr = float(evidence.strength[component]), evidence.snr[component]
-    others = [at for at in range(len(channels)) if at != component]
+    # Beside a component that is stronger than any ground motion, it is that one's gain that is wrong.
+    others = [at for at in range(len(channels)) if at != component and evidence.strength[at] <= STRONGEST_KNOWN]
+    if not others:
+        return
     ratio = max(evidence.strength[at] / own / (1 if {at, component} == set(pair) else VERTICAL_LEEWAY) for at in others)
     rises = max(evidence.snr[at] or 0 for at in others)
     weaker = f"It is {evidence.strength[others].max() / own:.0f} times weaker than another component of its sensor"

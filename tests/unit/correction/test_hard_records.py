@@ -20,7 +20,7 @@ def test_a_triggered_record_is_corrected_and_flagged():
         ground = quake(seed)
         channel = correct((ground + noise(9000))[2150:2900])
         assert "no_pre_event" in flags(channel)
-        assert seed or flags(channel) == {"no_pre_event", "ends_during_shaking"}
+        assert seed or flags(channel) == {"no_pre_event", "ends_during_shaking", "peak_in_doubt"}
         covered.append(coverage(channel, twice_integrated(ground, 100)[2150:2900]))
     assert np.mean(covered) > 0.85
 
@@ -55,6 +55,6 @@ def test_the_papers_a300(ramped):
 def test_noise_alone_stays_near_zero():
     samples = noise(30_000)
     channel = correct(samples)
-    assert flags(channel) == {"low_snr", "long_periods_hidden"}
+    assert flags(channel) == {"low_snr", "long_periods_hidden", "noise_only"}
     assert channel.measures.pgd < 1e-3 * np.abs(twice_integrated(samples - samples.mean(), 100)).max()
     assert coverage(channel, 0) > 0.9
