@@ -49,7 +49,7 @@ def test_a_gap_widens_the_band_whatever_fills_it(fill):
     samples[2300:2400] = fill
     channel = correct(samples)
     assert {flag.code: flag.intervals for flag in channel.flags} == dict.fromkeys(
-        ("gap", "peak_in_doubt"), ((23.0, 23.99),)
+        ("gap", "misses_shaking"), ((23.0, 23.99),)
     )
     assert channel.displacement_std[2350] > 5 * intact.displacement_std[2350]
 
