@@ -2,13 +2,23 @@
 
 import os
 import re
+import shlex
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
-from pydantic import DirectoryPath, Field, PositiveFloat, PositiveInt, SecretStr, ValidationError, field_validator
+from pydantic import (
+    DirectoryPath,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    SecretStr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from kalmotion.core.errors import InputError, LimitError
@@ -31,6 +41,10 @@ def _listed(given: str | tuple[str, ...], pattern: str, example: str) -> tuple[s
         if not re.fullmatch(pattern, name, re.ASCII):
             raise ValueError(f"{name!r} does not have the form {example}")
     return names
+
+
+def _keys_in(listed: SecretStr | None) -> list[str]:
+    return [key.strip() for key in listed.get_secret_value().split(",") if key.strip()] if listed else []
 
 
 def service_address(given: str) -> str:
@@ -61,6 +75,7 @@ class Settings(BaseSettings):
     metadata_dir: DirectoryPath | None = None
     data_dir: Path | None = None
     api_keys: SecretStr | None = None
+    read_keys: SecretStr | None = None
     trusted_hosts: Annotated[tuple[str, ...], NoDecode] = ()
     trusted_origins: Annotated[tuple[str, ...], NoDecode] = ()
     compression: Literal["remote", "always", "never"] = "remote"
@@ -73,6 +88,9 @@ class Settings(BaseSettings):
     fdsn_connections: PositiveInt = 2
     sds_dir: DirectoryPath | None = None
     thresholds: Annotated[NamedThresholds, NoDecode] = Field(default_factory=Thresholds)
+    publish_dir: Path | None = None
+    publish_command: str | None = None
+    webhook_url: SecretStr | None = None
     retention_hours: PositiveFloat = 168
     max_waiting: PositiveInt = 64
     max_queued_jobs: PositiveInt = 10_000
@@ -90,12 +108,33 @@ class Settings(BaseSettings):
     max_storeys: PositiveInt = 200
     max_mesh_nodes: PositiveInt = 30_000
 
-    @field_validator("api_keys")
+    @field_validator("api_keys", "read_keys")
     @classmethod
     def _holds_a_key(cls, keys: SecretStr | None) -> SecretStr | None:
         if keys is not None and not keys.get_secret_value().strip(", \t"):
             raise ValueError("it is set but holds no key")
         return keys
+
+    @field_validator("read_keys")
+    @classmethod
+    def _beside_other_keys(cls, keys: SecretStr | None, info: ValidationInfo) -> SecretStr | None:
+        if keys is not None and not info.data.get("api_keys"):
+            raise ValueError(f"without {PREFIX}API_KEYS anyone may write, so set that too")
+        return keys
+
+    @field_validator("publish_command")
+    @classmethod
+    def _a_command(cls, command: str | None) -> str | None:
+        if command is not None and not shlex.split(command):
+            raise ValueError("it is set but names no program")
+        return command
+
+    @field_validator("webhook_url")
+    @classmethod
+    def _a_web_address(cls, given: SecretStr | None) -> SecretStr | None:
+        if given is not None and not re.fullmatch(r"https?://[^\s/?#]+\S*", given.get_secret_value()):
+            raise ValueError("it must have the form https://hooks.example.org/path")
+        return given
 
     @field_validator("fdsn_url", "fdsn_event_url")
     @classmethod
@@ -116,9 +155,15 @@ class Settings(BaseSettings):
 
     @property
     def keys(self) -> list[str]:
-        return (
-            [key.strip() for key in self.api_keys.get_secret_value().split(",") if key.strip()] if self.api_keys else []
-        )
+        return _keys_in(self.api_keys)
+
+    @property
+    def readers_keys(self) -> list[str]:
+        return _keys_in(self.read_keys)
+
+    @property
+    def catalogue_folder(self) -> Path:
+        return self.store_folder / "catalogue"
 
     @property
     def store_folder(self) -> Path:

@@ -117,3 +117,14 @@ def is_out_of_room(error: BaseException) -> bool:
 def disk_full(what: str) -> KalmotionError:
     """Return the error that says `what` does not fit."""
     return KalmotionError("disk_full", f"{what}. Make room or ask for less, such as series=false, and send it again.")
+
+
+@contextmanager
+def room_for(what: str) -> Iterator[None]:
+    """Turn the error of a full disk into one that says `what` does not fit."""
+    try:
+        yield
+    except (OSError, sqlite3.OperationalError) as error:
+        if is_out_of_room(error):
+            raise disk_full(f"{what} does not fit on the service's disk") from error
+        raise

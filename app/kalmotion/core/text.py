@@ -34,3 +34,12 @@ def _characters(content: bytes) -> str:
         if "\ufffd" not in japanese[:-1] and _JAPANESE_WORD.search(japanese):
             return japanese
         return content.decode("cp1252", errors="replace")
+
+
+def one_line(text: str) -> str:
+    """Return a person's words as one line, which the headers of text formats and XML can hold; raise if they cannot."""
+    if not (line := " ".join(text.split())):
+        raise ValueError("it must not be empty")
+    if any(letter < " " or letter in "\ufffe\uffff" for letter in line):
+        raise ValueError("it holds a control character; write it as plain text")
+    return line

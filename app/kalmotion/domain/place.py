@@ -82,6 +82,8 @@ class Origin(Value):
     name: str | None = None
     shakemap_attributes: dict[str, str] = Field(default={}, exclude_if=lambda value: not value)
     """The other attributes of the event.xml that it came from, such as `netid` and `mech`."""
+    magnitude_type: str | None = Field(default=None, exclude_if=lambda value: value is None)
+    """Such as Mw or ML, where QuakeML gives it."""
 
     def __hash__(self) -> int:
         return hash((self.id, self.time, self.latitude, self.longitude))
@@ -90,6 +92,10 @@ class Origin(Value):
     def label(self) -> str:
         """Its id, or else its time."""
         return self.id or (f"{self.time:%Y%m%dT%H%M%S}" if self.time else "")
+
+    def metres_from(self, other: "Origin") -> float:
+        """Return the distance between the epicentres, on a sphere."""
+        return Station(latitude=self.latitude, longitude=self.longitude).metres_from(other)
 
     def is_same(self, other: "Origin") -> bool:
         """Return whether both are of one earthquake, and neither an aftershock that follows within the minute."""

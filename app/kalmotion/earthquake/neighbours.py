@@ -53,13 +53,14 @@ def judge_together(observations: Sequence[Observation], limits: Thresholds) -> l
     return flags
 
 
+def residuals(observations: Sequence[Observation]) -> tuple[Floats, Floats]:
+    """Return each record's level (ln) and onset (s) against its neighbours'; NaN where there are too few."""
+    return _level_residuals(observations), _less_neighbours(observations, _delays(observations))
+
+
 def level_fits(observations: Sequence[Observation], limits: Thresholds) -> Iterator[tuple[int, Flag]]:
     """Flag a level, √(PGA × PGV), far from that of the nearest stations once the trend with distance is taken out."""
-    distances = np.array([each.distance for each in observations])
-    levels = np.sqrt([each.pga * each.pgv for each in observations])
-    if (expected := trend(distances, levels, distances)) is None:
-        return
-    for at, residual in enumerate(_less_neighbours(observations, np.log(levels / expected))):
+    for at, residual in enumerate(_level_residuals(observations)):
         if residual > np.log(limits.stronger_ratio) or residual < -np.log(limits.weaker_ratio):
             how = f"{np.exp(abs(residual)):.0f} times {'stronger' if residual > 0 else 'weaker'}"
             message = f"Its shaking is {how} than its neighbours' at that distance. Check its gain and its place."
@@ -68,11 +69,9 @@ def level_fits(observations: Sequence[Observation], limits: Thresholds) -> Itera
 
 def clock_fits(observations: Sequence[Observation], limits: Thresholds) -> Iterator[tuple[int, Flag]]:
     """Flag an onset whose delay after the P wave's usual time is far from that of the nearest stations."""
-    paths = np.array([each.path for each in observations])
-    p_wave = np.minimum(paths / CRUST, paths / MANTLE + MANTLE_DELAY)
-    onsets = np.array([each.onset for each in observations], float)
-    for at, late in enumerate(_less_neighbours(observations, onsets - p_wave)):
-        hidden_p = paths[at] / S_SPEED - p_wave[at] if (observations[at].snr or 0) < PLAIN_P else 0
+    for at, late in enumerate(_less_neighbours(observations, _delays(observations))):
+        path = observations[at].path
+        hidden_p = path / S_SPEED - _p_wave(path) if (observations[at].snr or 0) < PLAIN_P else 0
         if late < -limits.clock_seconds or late > limits.clock_seconds + hidden_p:
             how = f"{abs(late):.0f} s {'later' if late > 0 else 'sooner'}"
             message = f"Its shaking begins {how} than its neighbours' would at that distance. Check its clock."
@@ -95,6 +94,23 @@ def sensors_agree(observations: Sequence[Observation], limits: Thresholds) -> It
         for at, beside in ((one, second), (other, first)):
             message = f"It differs by {how} from {beside.sensor}, at the same site. Check both gains and clocks."
             yield at, Flag(code="sensors_disagree", message=message)
+
+
+def _level_residuals(observations: Sequence[Observation]) -> Floats:
+    distances = np.array([each.distance for each in observations])
+    levels = np.sqrt([each.pga * each.pgv for each in observations])
+    if (expected := trend(distances, levels, distances)) is None:
+        return np.full(distances.size, np.nan)
+    return _less_neighbours(observations, np.log(levels / expected))
+
+
+def _p_wave(path: float) -> float:
+    return min(path / CRUST, path / MANTLE + MANTLE_DELAY)
+
+
+def _delays(observations: Sequence[Observation]) -> Floats:
+    """Each onset less the P wave's usual time of travel."""
+    return np.array([each.onset and each.onset - _p_wave(each.path) for each in observations], float)
 
 
 def _less_neighbours(observations: Sequence[Observation], values: Floats) -> Floats:

@@ -9,7 +9,7 @@ from kalmotion.domain.record import Orientation
 from kalmotion.exports.files import File
 from kalmotion.exports.rejections import rejection
 from kalmotion.exports.source import Corrected
-from kalmotion.exports.tables import PEAKS, Row, channel_measures, flag_codes, record_notes, table
+from kalmotion.exports.tables import PEAKS, channel_measures, flag_codes, record_notes, table
 from kalmotion.results.correction import (
     STANDARD_DAMPING,
     STANDARD_PERIODS,
@@ -59,13 +59,13 @@ _DISTANCES = {
 
 def flatfile_files(result: Corrected) -> Iterator[File]:
     """Return `flatfile.csv`, whose headings state the units."""
-    rows = (_row(record, result.head.event) for record in result.summaries())
+    rows = (record_row(record, result.head.event) for record in result.summaries())
     yield File("flatfile.csv", table(rows), "text/csv")
 
 
-def _row(record: RecordResult, event: Origin | None) -> Row:
-    """Every row has the same headings, since all the records of a result share their periods and dampings."""
-    placed = _placed(record.channels)
+def record_row(record: RecordResult, event: Origin | None) -> Cells:
+    """Return a record's cells. Records that share their periods and dampings have the same headings."""
+    placed = placed_channels(record.channels)
     cells = _event(record.event or event) | _station(record) | _distances(record) | _combined(record, placed)
     for place in PLACES:
         cells |= _component(place, placed.get(place))
@@ -73,8 +73,8 @@ def _row(record: RecordResult, event: Origin | None) -> Row:
     return cells | _spectra(record, placed) | _verdicts(record, placed)
 
 
-def _placed(channels: Sequence[ChannelResult]) -> dict[str, ChannelResult]:
-    """Two horizontals and a vertical. A channel that is not known to be either takes a place that stayed free."""
+def placed_channels(channels: Sequence[ChannelResult]) -> dict[str, ChannelResult]:
+    """Return two horizontals and a vertical. A channel that is not known to be either takes a free place."""
     ordered = sorted(channels, key=lambda channel: channel.id)
     level = [channel for channel in ordered if _orientation(channel).horizontal]
     upright = [channel for channel in ordered if _orientation(channel).vertical]

@@ -111,7 +111,8 @@ def _component(station: Element, name: str, channel: ChannelResult, flag: str) -
 
 
 def _flag(channels: Iterable[ChannelResult]) -> str:
-    causes = {flag.code for channel in channels for flag in channel.flags if VERDICTS.get(flag.code) == "unusable"}
+    unusable = (channel for channel in channels if channel.verdict == "unusable")  # a reviewer may have accepted one
+    causes = {flag.code for channel in unusable for flag in channel.flags if VERDICTS.get(flag.code) == "unusable"}
     return "".join(sorted({LETTERS.get(code, "G") for code in causes})) or "0"
 
 

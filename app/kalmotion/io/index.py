@@ -7,7 +7,7 @@ import math
 import sqlite3
 from collections.abc import Iterable, Iterator
 from datetime import datetime
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from kalmotion.core.errors import Skipped
 from kalmotion.domain.place import Origin, Rupture, Station
@@ -180,6 +180,10 @@ class FileIndex:
         query = f"SELECT {COLUMNS}, stamp, ? FROM entries JOIN files USING (path) WHERE kind = ?{conditions}"
         rows = self._database.execute(f"{query} ORDER BY path, entries.rowid", (self._root, kind, *equal.values()))
         return map(Entry._make, rows)
+
+    def entries(self) -> list[Entry]:
+        """Return those of every kind."""
+        return [entry for kind in get_args(EntryKind) for entry in self.select(kind)]
 
     def distinct(self, kind: EntryKind, column: str) -> Iterator[str]:
         """Yield each value of a column once, in the order of the entries' names."""

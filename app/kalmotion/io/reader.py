@@ -57,8 +57,8 @@ class Reader:
         on_disk = ((path, member, each.sha256) for (root, path, member), each in self._contents.items() if root)
         return [((Path(path).parent / member).as_posix(), sha256) for path, member, sha256 in on_disk]
 
-    def index_uploads(self, sources: Sequence[InputFile]) -> FileIndex:
-        """Return the index of a request's files. The limits hold for all of them together."""
+    def index_uploads(self, sources: Sequence[InputFile], prefix: str = "") -> FileIndex:
+        """Return the index of a request's files, for which the limits hold together. A second call needs a `prefix`."""
         parsed = [(name, parse(file, self._context)) for name, file in _unpacked(sources, self.settings)]
         owners = {
             (each.header.id, each.header.sensor) for _, own in parsed for each in own if isinstance(each, Segment)
@@ -66,7 +66,7 @@ class Reader:
         shared_names = {name for name, count in Counter(name for name, _ in owners).items() if count > 1}
         index = FileIndex()
         for number, (member, items) in enumerate(parsed):
-            path = f"{number:09}"
+            path = f"{prefix}{number:09}"
             contents = _Contents.of(member, [_named_apart(item, shared_names) for item in items])
             self._contents["", path, member] = contents
             index.add(path, "", contents.entries)

@@ -74,6 +74,9 @@ def upgraded(record: RecordResult) -> RecordResult:
 def _judged_channel(channel: ChannelResult) -> ChannelResult:
     gravest = next((flag for code in VERDICTS for flag in channel.flags if flag.code == code), None)
     verdict, reason = (VERDICTS[gravest.code], gravest.message) if gravest else ("good", SOUND)
+    accepted = next((flag for flag in channel.flags if flag.code == "accepted"), None)
+    if accepted and not (gravest and gravest.code == "rejected"):
+        verdict, reason = "good", f"A reviewer accepted it: {accepted.message}"
     return channel.model_copy(update={"verdict": verdict, "verdict_reason": reason})
 
 

@@ -35,7 +35,9 @@ class Runner:
     def for_workers(self) -> Settings:
         """The settings without secrets. Local workers share the memory, unless the operator has set it for each."""
         share = 1 if "worker_bytes" in self.settings.model_fields_set or self.cluster else self.pool.count
-        secrets = dict.fromkeys(("api_keys", "fdsn_user", "fdsn_password"))
+        secrets = dict.fromkeys(
+            ("api_keys", "read_keys", "fdsn_user", "fdsn_password", "webhook_url", "publish_command")
+        )
         return self.settings.model_copy(update={**secrets, "worker_bytes": self.settings.worker_bytes // share})
 
     async def run_here(self, function: Callable[..., T], *arguments: object, listener: Listener | None = None) -> T:

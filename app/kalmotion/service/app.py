@@ -5,6 +5,7 @@ import ipaddress
 import logging
 import signal
 import socket
+from contextlib import nullcontext
 from typing import Literal
 
 import uvicorn
@@ -13,10 +14,12 @@ from fastapi.responses import PlainTextResponse
 from starlette.middleware.cors import CORSMiddleware
 
 from kalmotion import __version__
+from kalmotion.catalogue.publishing import keeping
 from kalmotion.core.errors import KalmotionError, Value
 from kalmotion.instruments.catalogue import load_catalogue
 from kalmotion.runtime.queue import working
 from kalmotion.service import access, instruments, operations
+from kalmotion.service.catalogue import events, stations
 from kalmotion.service.compression import Compression
 from kalmotion.service.jobs import records, review
 from kalmotion.service.jobs import routes as jobs
@@ -53,6 +56,8 @@ def create_app(running: Running) -> FastAPI:
     )
     for router in (operations.router, jobs.router, records.router, review.router, instruments.router):
         app.include_router(router, dependencies=[Depends(access.owner)], responses=keyed)
+    for router in (events.router, stations.router):
+        app.include_router(router, dependencies=[Depends(access.reader_or_owner)], responses=keyed)
     app.include_router(web.router)
 
     @app.get("/health", tags=["Operation"])
@@ -104,8 +109,12 @@ def warn_if_open(settings: Settings, address: str) -> None:
 
 async def _serve(settings: Settings, listener: socket.socket) -> None:
     log.info("warming the workers; the first start compiles the kernels, which takes about half a minute")
-    async with started(settings) as runner, working(runner, run_task) as queue:
-        running = Running(runner, queue)
+    async with (
+        started(settings) as runner,
+        working(runner, run_task) as queue,
+        keeping(runner) if queue else nullcontext() as catalogue,
+    ):
+        running = Running(runner, queue, catalogue)
         app = create_app(running)
         config = uvicorn.Config(
             app,

@@ -33,6 +33,7 @@ class Metrics:
             "kalmotion_request_seconds", "To answer.", ["route"], buckets=_SECONDS, registry=registry
         )
         self._jobs = Gauge("kalmotion_jobs", "In the store.", ["status"], registry=registry)
+        self._outbox = Gauge("kalmotion_undelivered", "In the catalogue's outbox.", ["channel"], registry=registry)
         self._in_line = Gauge("kalmotion_requests_in_line", "Direct requests, waiting or running.", registry=registry)
         self._idle = Gauge("kalmotion_workers_idle", "Local workers that are warm and free.", registry=registry)
         self._replaced = Gauge("kalmotion_workers_replaced", "After a death, time-out or cancel.", registry=registry)
@@ -42,6 +43,8 @@ class Metrics:
         counts = service.queue.store.counts() if service.queue else {}
         for status in ("queued", "running", "succeeded", "failed"):
             self._jobs.labels(status).set(counts.get(status, 0))
+        for channel, count in (service.catalogue.outbox.counts() if service.catalogue else {}).items():
+            self._outbox.labels(channel).set(count)
         self._in_line.set(service.direct_requests)
         self._idle.set(service.runner.pool.idle)
         self._replaced.set(service.runner.pool.replaced)

@@ -10,6 +10,7 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
+from kalmotion.catalogue.keeper import Catalogue
 from kalmotion.core.errors import KalmotionError
 from kalmotion.examples.case import Case
 from kalmotion.runtime.queue import Queue
@@ -17,7 +18,8 @@ from kalmotion.runtime.runner import Runner
 
 
 class Running:
-    def __init__(self, runner: Runner, queue: Queue | None) -> None:
+    def __init__(self, runner: Runner, queue: Queue | None, catalogue: Catalogue | None) -> None:
+        self.catalogue = catalogue
         self.runner, self.settings, self.queue = runner, runner.settings, queue
         self.direct_requests = 0
         self.stopping: Callable[[], bool] = lambda: False
@@ -64,3 +66,12 @@ async def _running(request: Request) -> Running:
 
 
 Service = Annotated[Running, Depends(_running)]
+
+
+async def _catalogue(service: Service) -> Catalogue:
+    if service.catalogue is None:
+        raise KalmotionError("store_unusable", "This service has no catalogue. Start it with KALMOTION_DATA_DIR.")
+    return service.catalogue
+
+
+Kept = Annotated[Catalogue, Depends(_catalogue)]

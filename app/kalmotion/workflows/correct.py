@@ -17,7 +17,7 @@ from kalmotion.earthquake.distances import distances
 from kalmotion.earthquake.evidence import Evidence
 from kalmotion.earthquake.screening import screen_corrected, screen_recorded
 from kalmotion.earthquake.windows import cut_to_event, request_window
-from kalmotion.io.index import Entry
+from kalmotion.io.index import Entry, FileIndex
 from kalmotion.io.parsing import InputFile
 from kalmotion.io.planning import Planner, RecordPlan
 from kalmotion.io.reader import Reader
@@ -62,14 +62,25 @@ def prepare_uploads(
 ) -> Prepared:
     """Return a request's files, indexed and planned. Samples that wait their turn may spill into `scratch`."""
     check_periods(options, settings)
-    options = options.over(settings.thresholds)
     reader = Reader(settings, options.sampling_rate, gnss=True, scratch=scratch)
-    index = reader.index_uploads(sources)
-    planned = list(Planner(index, options, settings).plans())
-    for entry in planned:
-        if isinstance(entry, Entry) and entry.name in FATAL and not entry.root:
-            raise InputError(entry.name, entry.detail)
+    return prepare_index(reader.index_uploads(sources), reader, sources, options)
+
+
+def prepare_index(
+    index: FileIndex, reader: Reader, sources: Sequence[InputFile], options: CorrectionOptions
+) -> Prepared:
+    """Return the plan for uploads that `reader` has indexed. `sources` go into the provenance."""
+    options = options.over(reader.settings.thresholds)
+    planned = list(Planner(index, options, reader.settings).plans())
+    refuse_fatal(each for each in planned if isinstance(each, Entry))
     return _prepared(planned, [*index.select("origin"), *index.select("rupture")], reader, sources, options)
+
+
+def refuse_fatal(entries: Iterable[Entry]) -> None:
+    """Raise the error of an upload without which the others cannot be used."""
+    for entry in entries:
+        if entry.name in FATAL and not entry.root:
+            raise InputError(entry.name, entry.detail)
 
 
 def prepare_indexed(plan: RecordPlan, options: CorrectionOptions, settings: Settings) -> Prepared:

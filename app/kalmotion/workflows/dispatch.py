@@ -81,7 +81,15 @@ async def _correct(
     if isinstance(waiting, Written):
         return waiting
     taking_turns()
-    shares = [0.0] * len(waiting.ids)
+    failures = await correct_waiting(runner, folder, task, waiting.ids, listener)
+    return await runner.run_here(steps.assemble, folder, task, waiting, failures)
+
+
+async def correct_waiting(
+    runner: Runner, folder: Path, task: Task, ids: Sequence[str], listener: Listener = lambda _: None
+) -> dict[int, Skipped]:
+    """Correct the records that wait in `folder` into its parts, and return those that failed, by their numbers."""
+    shares = [0.0] * len(ids)
     failures: dict[int, Skipped] = {}
 
     def note(number: int, share: float) -> None:
@@ -94,12 +102,12 @@ async def _correct(
 
     def done(number: int, fault: KalmotionError | None) -> None:
         if fault:
-            failures[number] = Skipped.because(waiting.ids[number], fault)
+            failures[number] = Skipped.because(ids[number], fault)
         (folder / steps.record_file(number)).unlink()
         note(number, 1.0)
 
     await runner.each(range(len(shares)), correct, done)
-    return await runner.run_here(steps.assemble, folder, task, waiting, failures)
+    return failures
 
 
 async def _identify(runner: Runner, folder: Path, task: Task, listener: Listener) -> Written:

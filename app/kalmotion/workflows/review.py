@@ -89,8 +89,12 @@ class ReviewedParts(Parts):
 
 
 def export_reviewed(job_folder: Path, path: Path, file_format: Format, series: bool, units: str | None) -> Written:
-    """Return what the job would have given in this format, with the review applied. Only a report has `raw`."""
-    stored = ReviewedParts(job_folder).corrected(with_series=series)
+    """Return what the job would have given in this format, with the review applied."""
+    return export_stored(ReviewedParts(job_folder).corrected(with_series=series), path, file_format, series, units)
+
+
+def export_stored(stored: Corrected, path: Path, file_format: Format, series: bool, units: str | None) -> Written:
+    """Return the export of a stored correction, as if this format had been asked for. Only a report has `raw`."""
 
     def records() -> Iterator[RecordResult]:
         for record in stored.records():

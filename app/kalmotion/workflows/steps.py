@@ -10,6 +10,7 @@ from pathlib import Path
 
 from kalmotion.core.errors import Skipped
 from kalmotion.core.storage import write_whole, writing_whole
+from kalmotion.domain.record import Record
 from kalmotion.exports import export_correction, export_identification
 from kalmotion.exports.files import File, write_as_one
 from kalmotion.exports.source import Corrected
@@ -50,6 +51,12 @@ def record_file(number: int) -> str:
     return f"record-{number}"
 
 
+def leave_waiting(folder: Path, number: int, record: Record, options: CorrectionOptions) -> None:
+    """Write a record for a worker to correct."""
+    with (folder / record_file(number)).open("wb") as file:
+        pickle.dump((record, options), file, protocol=5)
+
+
 def inputs_of(folder: Path, task: Task) -> list[Saved]:
     """Return a task's files, under the names by which they came."""
     return [Saved(name, folder / file) for name, file in zip(task.inputs, task.files, strict=True)]
@@ -69,8 +76,7 @@ def read(
         if isinstance(record, Skipped):
             skipped.append(record)
             continue
-        with (folder / record_file(len(ids))).open("wb") as file:
-            pickle.dump((record, prepared.options), file, protocol=5)
+        leave_waiting(folder, len(ids), record, prepared.options)
         ids.append(record.id)
     return WaitingRecords(completed(prepared.head, [*skipped, *lacking], ()), prepared.options, tuple(ids))
 

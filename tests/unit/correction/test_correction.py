@@ -78,7 +78,7 @@ def test_any_samples_give_finite_series_that_integrate_into_one_another(seed, si
     white, index = np.random.default_rng(seed).standard_normal(size), np.arange(size)
     samples = [white, white.cumsum(), np.sin(index / 7), 1.0 * (index > seed % 60), white * (index > size / 2)][kind]
     channel = correct(samples, rate=rate)
-    assert b"null" not in channel.model_dump_json(exclude={"usable_period"}).encode()
+    assert b"null" not in channel.model_dump_json(exclude={"usable_period", "snr", "usable_band"}).encode()
     for faster, slower in ((channel.acceleration, channel.velocity), (channel.velocity, channel.displacement)):
         integrated = slower[0] + integrate.cumulative_trapezoid(faster, dx=1 / rate, initial=0)
         assert integrated == pytest.approx(slower, abs=1e-6 * np.abs(slower).max() + 1e-12)

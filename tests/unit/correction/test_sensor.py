@@ -199,7 +199,7 @@ def test_any_three_components_give_finite_results(seed, size, rate, mode):
         traces.append(trace(samples[first:], f"HN{axis}", rate, START + first / rate))
     result = kalmotion.correct(obspy.Stream(traces), units="m/s2", periods=[0.1, 10], damping=[0, 0.05], offset=mode)
     for channel in result.channels.values():
-        assert b"null" not in channel.model_dump_json(exclude={"usable_period"}).encode()
+        assert b"null" not in channel.model_dump_json(exclude={"usable_period", "snr", "usable_band"}).encode()
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ import obspy
 from defusedxml import DefusedXmlException, ElementTree
 
 from kalmotion.core.arrays import Floats
-from kalmotion.core.errors import InputError, Skipped
+from kalmotion.core.errors import InputError, Skipped, shorten
 from kalmotion.core.text import decode
 from kalmotion.domain.place import Origin, Rupture
 from kalmotion.io.contents import ReadContext, Upload
@@ -54,6 +54,18 @@ def read_origins(upload: Upload) -> list[Origin]:
     except Exception as error:  # ObsPy's and lxml's parsers raise every kind
         raise _invalid(upload, "is damaged, or is neither QuakeML nor ShakeMap's event.xml") from error
     return [origin for origin in found if origin and origin.time]
+
+
+def read_retractions(upload: Upload) -> list[str]:
+    """Return the ids of the events that QuakeML gives the type `not existing`, with or without an origin."""
+    if b"not existing" not in upload.content.replace(b"\0", b""):  # in UTF-16 too
+        return []
+    try:
+        events = ElementTree.fromstring(plain_xml(upload)).iterfind(".//{*}event")
+    except (ElementTree.ParseError, DefusedXmlException, InputError):
+        return []  # `read_origins` says what is wrong with it
+    withdrawn = (each for each in events if each.findtext("{*}type", "").strip() == "not existing")
+    return [short_id(each.get("publicID", "")) for each in withdrawn]
 
 
 def short_id(address: str) -> str:
@@ -107,15 +119,18 @@ def _of_quakeml(event: Any) -> Origin | None:
     origin = _standing_origin(event)
     if origin is None or event.event_type == "not existing":
         return None
-    return Origin.stated(
+    magnitude = _magnitude(event, origin)
+    found = Origin.stated(
         origin.time.datetime.replace(tzinfo=UTC),
         origin.latitude,
         origin.longitude,
         None if origin.depth is None else origin.depth / 1000,
-        _magnitude(event, origin),
+        None if magnitude is None else float(magnitude.mag),
         next((each.text for each in event.event_descriptions), None),
         short_id(str(event.resource_id)),
     )
+    kind = getattr(magnitude, "magnitude_type", None)
+    return found and found.model_copy(update={"magnitude_type": shorten(kind, 32) if kind else None})
 
 
 def _standing_origin(event: Any) -> Any:
@@ -128,7 +143,7 @@ def _standing_origin(event: Any) -> Any:
     return max((each for each in located if not _is_rejected(each)), key=rank, default=None)
 
 
-def _magnitude(event: Any, origin: Any) -> float | None:
+def _magnitude(event: Any, origin: Any) -> Any:
     """An agency may prefer the magnitude of another origin, such as a centroid. That holds while its choice does."""
     rejected = {str(each.resource_id) for each in event.origins if _is_rejected(each)}
 
@@ -140,8 +155,7 @@ def _magnitude(event: Any, origin: Any) -> float | None:
         return agreed, own, preferred, each.origin_id is None, _review(each), is_moment, _created(each)
 
     standing = [each for each in event.magnitudes if not _is_rejected(each) and str(each.origin_id) not in rejected]
-    best = max((each for each in standing if each.mag is not None), key=rank, default=None)
-    return None if best is None else float(best.mag)
+    return max((each for each in standing if each.mag is not None), key=rank, default=None)
 
 
 def _is(solution: Any, reference: object) -> bool:

@@ -17,7 +17,7 @@ from kalmotion.results.base import VALUES_A_PIECE, Array, absent, json_pieces
 from kalmotion.results.correction import Measures, PermanentDisplacement, RecordResult, RecordVerdict
 from kalmotion.service.jobs.routes import Jobs, Succeeded
 from kalmotion.service.problems import documented
-from kalmotion.workflows.parts import StoredSeries
+from kalmotion.workflows.parts import StoredRecord, StoredSeries
 from kalmotion.workflows.review import ReviewedParts
 
 REFUSALS = documented(
@@ -144,9 +144,13 @@ def one_record(parts: Stored, index: Index) -> Response:
 @router.get("/{index}/series", response_model=RecordSeries)
 def record_series(parts: Stored, index: Index, query: Annotated[SeriesQuery, Query()]) -> Response:
     """One record's series in a window, whole or thinned for a plot. A job keeps them even under `series=false`."""
+    return series_answer(parts[index], query)
+
+
+def series_answer(part: StoredRecord, query: SeriesQuery) -> Response:
+    """Return the answer that streams a stored record's series."""
     if query.end < query.start:
         raise InputError("invalid_option", "Correct the option end: it must not come before start.")
-    part = parts[index]
     channels = (part.fields or {})["channels"]
     return StreamingResponse(_series_pieces(channels, part.series, query), media_type="application/json")
 

@@ -102,7 +102,7 @@ async def _consider(watch: Watch, notice: Notice, runner: Runner, state: sqlite3
 
 def _fingerprints(watch: Watch, notice: Notice) -> tuple[str, str]:
     """That of the origin, the rupture and the options; and that of release 0.3.0, which knew no attributes."""
-    origin = notice.origin.model_dump_json(exclude={"shakemap_attributes"}).encode()
+    origin = notice.origin.model_dump_json(exclude={"shakemap_attributes", "magnitude_type"}).encode()
     described = b"\0".join([origin, notice.rupture or b"", repr(sorted(watch.options.items())).encode()])
     attributes = repr(sorted(notice.origin.shakemap_attributes.items())).encode()
     return hashlib.sha256(described + attributes).hexdigest(), hashlib.sha256(described).hexdigest()
