@@ -2,6 +2,7 @@
 
 raw/ab/SHA256        each file that was sent or fetched, once
 records/ID/KEY/      a corrected record of the earthquake ID, as a job's parts; it can be computed again
+fetched/ID/          what has been fetched while some stations are awaited, so that only those are asked again
 """
 
 import hashlib
@@ -24,6 +25,10 @@ class CatalogueFolder:
     @property
     def scratch(self) -> Path:
         return self.root / "scratch"
+
+    def fetched(self, event_id: str) -> Path:
+        """Return the folder into which an earthquake is fetched."""
+        return self.root / "fetched" / event_id
 
     def raw(self, file: Input) -> Saved:
         """Return a raw file, under the name by which it came."""

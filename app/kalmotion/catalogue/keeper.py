@@ -19,6 +19,7 @@ from kalmotion.catalogue.store import CatalogueStore, is_one_earthquake
 from kalmotion.core.errors import InputError, KalmotionError, shorten
 from kalmotion.core.storage import room_for
 from kalmotion.domain.place import Origin
+from kalmotion.earthquake.fetching import FetchedEvent
 from kalmotion.io.contents import Saved
 from kalmotion.io.sources.source import Source
 from kalmotion.options import EventOptions, parse_options
@@ -114,27 +115,34 @@ class Catalogue:
             own = own.model_copy(update={"shakemap_attributes": last.origin.shakemap_attributes})
         given = last.options | {key: value for key, value in fields.items() if key not in OF_ONE_REQUEST}
         options = {key: value for key, value in given.items() if value.strip()}
-        files = [*sent.data, *([] if sent.has_waveforms else await self._fetched(own, options, scratch))]
+        found, fetched = (
+            None if sent.has_waveforms else await self._fetch(own, options),
+            self.store.folder.fetched(name),
+        )
+        files = [*sent.data, *(Saved(file, fetched / file) for file in (found.files if found else ()))]
         kept = tuple([await asyncio.to_thread(self.store.folder.keep_raw, file, scratch) for file in files])
-        update = {
+        update: dict[str, object] = {
             "origin": own,
             "other_origins": sent.others or last.other_origins,
             "rupture": sent.rupture or last.rupture,
             "options": options,
             "deliveries": _with_delivery(last.deliveries, kept),
         }
+        if found:
+            update |= {"unfetched": found.skipped, "awaited": bool(found.lacking)}
+        if found and not found.lacking:
+            await asyncio.to_thread(shutil.rmtree, fetched, ignore_errors=True)
         draft = last.model_copy(update=update)
         options_of(draft)  # refuses options that contradict those that it had
         aliases = [] if self.store.id_of(origin.label) else [origin.label]
         return await self._revise(last, draft, _cause(last, draft, aliases), None, correct=True, aliases=aliases)
 
-    async def _fetched(self, origin: Origin, options: Mapping[str, str], scratch: Path) -> list[Saved]:
+    async def _fetch(self, origin: Origin, options: Mapping[str, str]) -> FetchedEvent | None:
         settings = self.runner.settings
         if not (settings.fdsn_url or settings.sds_dir):
-            return []
-        chosen, raw = parse_options(EventOptions, options), scratch / "fetched"
-        found = await fetch_event(self.runner, origin, Source.of(settings), chosen, raw, again=True, listener=_unheard)
-        return [Saved(name, raw / name) for name in found.files]
+            return None
+        chosen, raw = parse_options(EventOptions, options), self.store.folder.fetched(origin.label)
+        return await fetch_event(self.runner, origin, Source.of(settings), chosen, raw, again=True, listener=_unheard)
 
     async def _revise(
         self,

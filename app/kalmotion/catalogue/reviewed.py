@@ -9,7 +9,7 @@ from kalmotion.catalogue.decisions import Decision, HousingKind
 from kalmotion.catalogue.folder import CatalogueFolder
 from kalmotion.catalogue.revision import KeptRecord, Revision, station_of
 from kalmotion.catalogue.store import RecordRow
-from kalmotion.core.errors import Flag, InputError
+from kalmotion.core.errors import Flag, InputError, Skipped
 from kalmotion.domain.place import Station
 from kalmotion.earthquake.neighbours import residuals
 from kalmotion.exports.source import Corrected
@@ -34,7 +34,7 @@ class Reviewed:
         used = revision.rupture and not any(each.code == "rupture_unused" for each in revision.skipped)
         return CorrectionResult(
             records=(),
-            skipped=revision.skipped,
+            skipped=(*revision.skipped, *(each for each in revision.unfetched if not self._came_since(each))),
             provenance=revision.provenance,
             event=revision.origin,
             rupture=revision.rupture if used else None,
@@ -83,6 +83,10 @@ class Reviewed:
             kept.append(before.model_copy(update={"flags": tuple(own)}))
             rows.append(_row(with_flags(record, own), *(next(found) if observation else (math.nan, math.nan))))
         return self.revision.model_copy(update={"records": tuple(kept)}), rows
+
+    def _came_since(self, unfetched: Skipped) -> bool:
+        sent = (station_of(record.id) for record in self.revision.records)
+        return unfetched.code == "no_data" and unfetched.source in sent
 
     def _housed(self, record: RecordResult) -> RecordResult:
         station, housing = record.station, self.revision.facts_of(record.id).housing

@@ -36,6 +36,8 @@ class Revision(Value):
     stations: dict[str, StationFacts] = Field(default_factory=dict)  # those that bear on it
     records: tuple[KeptRecord, ...] = ()
     skipped: tuple[Skipped, ...] = ()
+    unfetched: tuple[Skipped, ...] = ()  # what the sources did not give when they were last asked
+    awaited: bool = False  # whether asking again may bring more
     provenance: Provenance | None = None
 
     @property

@@ -38,3 +38,4 @@ def log_as_json() -> None:
     handler.setFormatter(TerminalFormatter() if handler.stream.isatty() else JsonFormatter())
     logging.basicConfig(level=logging.INFO, handlers=[handler], force=True)
     logging.captureWarnings(True)
+    logging.getLogger("httpx").setLevel(logging.WARNING)  # it logs each address, and a webhook's may hold a token
