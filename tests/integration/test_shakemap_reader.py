@@ -1,9 +1,7 @@
 """ShakeMap's files, as ShakeMap's own reader takes them."""
 
 import json
-import os
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,16 +9,10 @@ from scipy import signal
 
 import kalmotion
 from shakemap_cases import corrected, variant
+from shakemap_reader import read_stations, shakemap_python
 from simulate import START, recorded, trace
 
 G = 9.80665
-READ = """
-import json, sys
-from esi_shakelib.station import StationList
-table, measures = StationList.loadFromFiles(sys.argv[1:]).getStationDictionary()
-keys = ["lat", "lon", *measures]
-print(json.dumps({name: {key: float(table[key][at]) for key in keys} for at, name in enumerate(table["id"])}))
-"""
 READ_EARTHQUAKE = """
 import json, sys
 import numpy as np
@@ -38,10 +30,7 @@ print(json.dumps(found | {"time": origin.time.isoformat(), "km": [float(np.ravel
 @pytest.fixture
 def reader():
     """The Python of a venv that holds ShakeMap's reader."""
-    venv = Path(__file__).parents[2] / ".venv-shakemap"
-    if not (venv / "installed").exists():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("make test installs ShakeMap's reader")
-    return venv / "bin/python"
+    return shakemap_python()
 
 
 def psa(channel, period):
@@ -68,7 +57,7 @@ def test_shakemap_reads_the_larger_horizontal_of_every_station_and_drops_the_fla
     ]
     second = variant(result, "XX.STA.10.HN", order=(2, 2, 2))
     kalmotion.save(result.model_copy(update={"records": (second, *good.values(), *bad)}), tmp_path, "shakemap")
-    found = json.loads(subprocess.check_output([reader, "-c", READ, tmp_path / "kalmotion_dat.xml"]))
+    found = read_stations(reader, tmp_path / "kalmotion_dat.xml")
 
     horizontals = result.records[0].channels[:2]
     wanted = {f"SA({period})": max(psa(each, period) for each in horizontals) / G for period in (0.3, 1.0, 3.0)}

@@ -26,7 +26,7 @@ def watched_page(browser, origin):
 
     def heard(message):
         # Chromium logs each refusal itself, and a page cannot stop that.
-        if message.type == "error" and not any(f"a status of {code}" in message.text for code in (401, 422)):
+        if message.type == "error" and not any(f"a status of {code}" in message.text for code in (401, 412, 422)):
             faults.append(message.text)
 
     with browser.new_context(base_url=origin, viewport={"width": 1300, "height": 900}) as context:

@@ -7,6 +7,7 @@ import numpy as np
 
 from kalmotion.core.arrays import Floats, thinned
 from kalmotion.domain.place import Station
+from kalmotion.exports.rejections import rejection
 from kalmotion.exports.selection import ShakeMapUse, shakemap_uses
 from kalmotion.exports.source import Corrected
 from kalmotion.results.correction import ChannelResult, CorrectionResult, RecordResult, RecordVerdict
@@ -20,7 +21,7 @@ class Row:
     id: str
     station: Station | None
     distance: float | None  # m
-    pga: float | None  # None where every channel was rejected
+    pga: float | None  # None where every horizontal was rejected
     pga_is_lower_bound: bool
     pgv: float | None
     mmi: float | None
@@ -44,7 +45,7 @@ class Row:
 
     @classmethod
     def of(cls, record: RecordResult, distance: str, shakemap: ShakeMapUse) -> "Row":
-        """Return a record's row, with the peaks of the larger horizontal not rejected; failing that, of any channel."""
+        """Return a record's row, with the peaks of the larger horizontal not rejected; if it has none, of any channel."""
         flags: dict[str, list[str]] = {}
         messages: dict[str, list[str]] = {}
         rejections, kept = [], []
@@ -58,7 +59,8 @@ class Row:
                 flags.setdefault(flag_title(code), []).append(name)
             for message in dict.fromkeys(flag.message for flag in channel.flags if flag.code != "rejected"):
                 messages.setdefault(message, []).append(name)
-        used = [channel for channel in kept if abs(channel.dip or 0) < 45] or kept
+        level = [channel for channel in record.channels if abs(channel.dip or 0) < 45] or record.channels
+        used = [channel for channel in level if rejection(channel) is None]
         strongest = max(used, key=lambda channel: channel.measures.pga, default=None)
         return cls(
             id=record.id,

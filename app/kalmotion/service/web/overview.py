@@ -4,10 +4,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from kalmotion.catalogue.reviewed import Reviewed
+from kalmotion.catalogue.revision import station_of
 from kalmotion.earthquake.coast import coastlines
 from kalmotion.exports.rejections import rejection
 from kalmotion.exports.reports import stations
 from kalmotion.exports.reports.geometry import METRES_A_DEGREE, map_frame, trend_line
+from kalmotion.exports.source import Corrected
 from kalmotion.results.correction import CorrectionResult, RecordResult
 from kalmotion.workflows.review import ReviewedParts
 
@@ -22,9 +25,24 @@ _AS_IN_THE_REPORT = (
 )
 
 
-def overview(job_folder: Path) -> dict[str, Any]:
-    """Return the rows, trends and map of a job. It reads one record at a time, in a worker."""
-    stored = ReviewedParts(job_folder).corrected(with_series=True)
+def of_job(job_folder: Path) -> dict[str, Any]:
+    """Return the overview of a job, as reviewed."""
+    return overview(ReviewedParts(job_folder).corrected(with_series=True))
+
+
+def of_earthquake(current: Reviewed) -> dict[str, Any]:
+    """Return the overview of an earthquake of the catalogue, as reviewed."""
+    found, revision = overview(current.corrected(with_series=True)), current.revision
+    changed = {each.target for each in revision.review if each.data_changed}
+    for row in found["records"]:
+        row["station_code"] = station_of(row["id"])
+        row["data_changed"] = not changed.isdisjoint([row["id"], *(channel["id"] for channel in row["channels"])])
+        row["offset_option"] = (revision.options | revision.own_options(row["id"])).get("offset")
+    return found
+
+
+def overview(stored: Corrected) -> dict[str, Any]:
+    """Return the rows, trends and map of a correction. It reads one record at a time, in a worker."""
     head, rows, figures = stored.head, [], []
     for index, (record, own) in enumerate(stations.with_rows(stored)):
         rows.append({"index": index} | _row(record, own))

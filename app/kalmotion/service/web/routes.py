@@ -1,5 +1,6 @@
 """What the browser loads. The page computes through /v1; the routes under /page are its own, and may change."""
 
+import asyncio
 import base64
 from importlib.metadata import distribution
 from pathlib import Path
@@ -9,15 +10,17 @@ from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import FileResponse
 
 from kalmotion import __version__, examples
+from kalmotion.catalogue import views
 from kalmotion.core.errors import InputError, shorten
 from kalmotion.kinds import KINDS
 from kalmotion.results import words
 from kalmotion.service import access
 from kalmotion.service.answers import while_connected
+from kalmotion.service.catalogue.events import Current
 from kalmotion.service.jobs.records import Stored
-from kalmotion.service.state import Service
+from kalmotion.service.state import Kept, Service
 from kalmotion.service.uploads import too_large
-from kalmotion.service.web.overview import overview
+from kalmotion.service.web.overview import of_earthquake, of_job
 
 router = APIRouter(include_in_schema=False)
 
@@ -68,6 +71,7 @@ def config(service: Service) -> dict[str, object]:
         "version": __version__,
         "needs_key": bool(settings.keys),
         "has_jobs": service.queue is not None,
+        "has_catalogue": service.catalogue is not None,
         # A browser that is refused in mid-upload reports a broken connection, so the page refuses first.
         "upload": {"most_bytes": settings.max_request_bytes, "refusal": too_large(settings).detail},
         "kinds": KINDS,
@@ -83,8 +87,22 @@ def job_head(parts: Stored) -> dict[str, object]:
 @router.get("/page/jobs/{job_id}/overview")
 async def job_overview(request: Request, parts: Stored, service: Service) -> Response:
     with service.place_in_line():
-        found = await while_connected(request, service.runner.run_here(overview, parts.folder.parent))
+        found = await while_connected(request, service.runner.run_here(of_job, parts.folder.parent))
     return Response(orjson.dumps(found), media_type="application/json")
+
+
+@router.get("/page/catalogue/{event_id}/overview", dependencies=[Depends(access.reader_or_owner)])
+async def earthquake_overview(request: Request, current: Current, catalogue: Kept, service: Service) -> Response:
+    with service.place_in_line():
+        found = await while_connected(request, service.runner.run_here(of_earthquake, current))
+    revision = current.revision
+    kept = await asyncio.to_thread(views.earthquake, catalogue, revision)
+    history = await asyncio.to_thread(views.history, catalogue, revision.id)
+    for row in found["records"]:
+        row["unseen"] = row["id"] in kept.unseen
+    found |= kept.model_dump(mode="json", exclude={"records"})
+    found["history"] = [each.model_dump(mode="json") for each in history if each.revision <= revision.number]
+    return Response(orjson.dumps(found), headers={"Cache-Control": "no-store"}, media_type="application/json")
 
 
 @router.get("/page/examples/{name}", dependencies=[Depends(access.owner)])

@@ -4,10 +4,12 @@ import { CorrectionResult } from "./correction-result.js";
 import { element, note, template } from "./dom.js";
 import { EventView } from "./event-view.js";
 import { Form } from "./form.js";
+import { address, KeptEarthquake } from "./kept.js";
 import { plainly } from "./numbers.js";
+import { reviewerField } from "./reviewer.js";
 import { config, example, withFields } from "./service.js";
 import { StoredCorrection } from "./stored.js";
-import { parsed } from "./work.js";
+import { parsed, Work } from "./work.js";
 
 const FILTER = ["highpass", "lowpass", "filter_order"];
 const ASKED = {
@@ -45,7 +47,7 @@ export function correctView(view) {
     return true;
   }
 
-  async function correct(compute, offset) {
+  function requested(offset) {
     const request = form.request("v1/corrections");
     const filter = {};
     for (const name of FILTER.filter((name) => !request.fields.method && name in request.fields)) {
@@ -53,6 +55,11 @@ export function correctView(view) {
       delete request.fields[name];
     }
     if (offset) request.fields.offset = offset;
+    return { request, filter };
+  }
+
+  async function correct(compute, offset) {
+    const { request, filter } = requested(offset);
     if (!config.has_jobs) return recordView(request, filter, await parsed(await compute(withFields(request, { raw: "true" }))));
 
     const stored = await StoredCorrection.of(request, compute);
@@ -83,6 +90,21 @@ export function correctView(view) {
     if (result.records.length > 1) shown.append(note("The map and the review of several stations need a service with a job store."));
     return shown;
   }
+
+  const keep = view.querySelector("[data-keep]");
+  const keeping = new Work(ask, { cancellable: false });
+  keep.hidden = !config.has_catalogue;
+  keep.after(Object.assign(reviewerField(), { hidden: true }));
+  form.element.after(keeping.element);
+  keep.onclick = async () => {
+    keep.disabled = true;
+    form.forgive();
+    await keeping.run("Correcting and keeping", async () => {
+      const id = await KeptEarthquake.add(requested().request, onShow);
+      if (!view.hidden) location.hash = address("earthquakes", id);
+    });
+    keep.disabled = false;
+  };
 
   view.querySelector("details").ontoggle = instruments;
   form.element.onsubmit = (event) => {

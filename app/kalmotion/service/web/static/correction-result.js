@@ -27,8 +27,8 @@ export class CorrectionResult {
   #parts = { title: heading(""), flags: box(""), controls: box(""), body: box("") };
 
   // `filter` holds the fields of the overlay. `fetchWith(fields, compute)` gives the result for other options, and
-  // `exports: false` leaves out the downloads and the provenance.
-  constructor(request, filter, result, { fetchWith, exports = true } = {}) {
+  // `exports: false` leaves out the downloads and the provenance. `switches: false` leaves out what would correct again.
+  constructor(request, filter, result, { fetchWith, exports = true, switches = true } = {}) {
     fetchWith ??= async (fields, compute) => parsed(await compute(withFields(request, fields)));
     this.#offset = request.fields.offset ?? "remove";
     this.#results[this.#offset] = result;
@@ -77,10 +77,10 @@ export class CorrectionResult {
         "row spaced",
         controls,
         element("label", {}, "Units", units),
-        element("label", {}, raw, "Show the raw trace"),
+        (switches || this.#withRaw) && element("label", {}, raw, "Show the raw trace"),
         result.records.some(({ channels }) => channels.length > 1) && element("label", {}, shared, "One scale for all components"),
-        isKalman && element("label", {}, keep, "Keep the permanent offset"),
-        isKalman && element("label", {}, compare, "Overlay the conventional filter"),
+        switches && isKalman && element("label", {}, keep, "Keep the permanent offset"),
+        switches && isKalman && element("label", {}, compare, "Overlay the conventional filter"),
       ),
       work.element,
       body,

@@ -19,12 +19,13 @@ export const box = (className, ...children) => element("div", { className }, chi
 export const note = (...children) => element("p", { className: "quiet" }, children);
 export const heading = (text, level = 2) => element(`h${level}`, {}, text);
 export const button = (text, onclick, properties = {}) => element("button", { type: "button", onclick, ...properties }, text);
+export const link = (text, href) => element("a", { href }, text);
 export const options = (choices) => Object.entries(choices).map(([value, text]) => new Option(text, value));
 export const template = (id) => document.getElementById(id).content.cloneNode(true);
 
 export function table(name, head, rows) {
   // A long path may break, or it would push its figures off a narrow screen.
-  const breakable = (text) => text.split(/(?<=[._])/).map((part) => [part, element("wbr")]);
+  const breakable = (text) => (text instanceof Node ? text : text.split(/(?<=[._])/).map((part) => [part, element("wbr")]));
   const cell = (text, at) => (at ? element("td", {}, text) : element("th", { scope: "row" }, breakable(text)));
   return element(
     "div",

@@ -8,6 +8,7 @@ import { asText, axis, line, plot } from "./plots.js";
 const SHAPE = 4 / 3; // width over height, as the frame has
 const LONGEST_ARROW = 0.11; // of the width
 const [INK, ACCENT] = ["#1b1f23", "#005a8e"];
+const MOST_NAMED = 30; // stations in the frame; of more, only the doubted are named
 const G = 9.80665;
 // Each class's least PGA in g. The classes are those of the report, and darken in order.
 const CLASSES = [[0, "#ffffe0"], [0.003, "#fee38b"], [0.01, "#fdae4b"], [0.03, "#f0692b"], [0.1, "#c21f30"], [0.3, "#5c0a3c"]];
@@ -38,6 +39,9 @@ export function eventMap({ map, records, event, rupture }, zoom, show, open, cur
     });
   const kept = marked("good", "doubtful");
   const colours = kept.map((row) => CLASSES.findLast(([least]) => row.pga >= least * G)[1]);
+  const framed = placed.filter(({ station }) => west < near(station.longitude) && near(station.longitude) < east && south < station.latitude && station.latitude < north);
+  const named = [framed, framed.filter((row) => row.verdict !== "good"), []].find((rows) => rows.length <= MOST_NAMED);
+  const names = { mode: "markers+text", text: named.map((row) => asText(row.id.split(".")[1] || row.id)), textposition: "top center", hoverinfo: "skip" };
   const traces = (size) => [
     outline("coast", map.coast.flatMap((points) => [...points, [NaN, NaN]]), { color: "#5f8aa8", width: 1.2 }),
     ...(rupture ?? []).map((points) => outline("rupture", [...points, points[0]], { color: "#7b3294", width: 2 }, { fill: "toself", fillcolor: "#7b32941f" })),
@@ -47,6 +51,7 @@ export function eventMap({ map, records, event, rupture }, zoom, show, open, cur
     stations("unusable", marked("unusable"), cross(0.8 * size)),
     marks("doubtful", places(marked("doubtful")), { symbol: "circle-open", size: 1.7 * size, color: "#b34700", line: { width: 2 } }),
     marks("current", places(placed.filter((row) => row.index === current())), { symbol: "circle-open", size, color: ACCENT, line: { width: 3 } }),
+    marks("names", places(named), { size, opacity: 0 }, { ...names, textfont: { size: 0.85 * size } }),
     marks("epicentre", event ? [event] : [], { symbol: "star", size: 1.4 * size, color: INK, line: { color: "#fff", width: 1 } }),
   ];
 
@@ -84,12 +89,12 @@ export function eventMap({ map, records, event, rupture }, zoom, show, open, cur
   drawing.classList.add("map");
   drawing.style.height = ""; // it follows the width
   const swatch = ([least, colour], at) =>
-    element("span", {}, element("i", { style: `background: ${colour}` }), at ? `≥ ${least}` : `< ${CLASSES[1][0]}`);
+    element("span", {}, element("i", { style: `background: ${colour}` }), at ? `≥ ${show(least * G, "m/s²", 2)}` : `< ${show(CLASSES[1][0] * G, "m/s²", 2)}`);
   const missing = records.length - placed.length;
   return box(
     "",
     drawing,
-    box("legend quiet", "PGA, g:", CLASSES.map(swatch)),
+    box("legend quiet", "PGA:", CLASSES.map(swatch)),
     note(
       event && "The star is the epicentre. ",
       rupture && "The purple outline is the rupture. ",

@@ -11,6 +11,8 @@ export const doubts = (row) => row.flags.filter((code) => !NO_DOUBT.includes(cod
 const VERDICTS = ["good", "doubtful", "unusable"];
 const isRejected = (row) => row.flags.includes("rejected");
 
+export const needsLook = (row) => row.verdict !== "good" || row.unseen || row.data_changed;
+
 const KINDS = {
   all: ["All stations", () => true],
   used: ["Used by ShakeMap", isUsed],
@@ -26,6 +28,8 @@ const KINDS = {
 
 export class StationTable {
   listed = []; // the rows on show, in their order
+  #sorted = []; // with those that the filter hides
+  #relisted;
   #overview;
   #columns;
   #open;
@@ -42,7 +46,8 @@ export class StationTable {
     box("wide stations", element("table", { "aria-label": "Stations" }, element("thead", {}, this.#head), this.#body)),
   );
 
-  constructor(open) {
+  constructor(open, relisted) {
+    this.#relisted = relisted;
     this.#open = open;
   }
 
@@ -64,7 +69,7 @@ export class StationTable {
       offset: measure("Offset", "m", ({ offset }) => offset && Math.hypot(offset.east, offset.north)),
       judgement: { title: "Verdict", value: (row) => VERDICTS.indexOf(row.verdict), sign: -1, cell: (row) => element("span", { className: `chip ${row.verdict}` }, row.verdict) },
       shakemap: overview.event && { title: "In ShakeMap", value: isUsed, sign: 1, cell: (row) => (isUsed(row) ? "yes" : "no") },
-      flags: { title: "Flags", value: (row) => doubts(row).length, sign: -1, cell: (row) => [doubts(row).map(chip), why(row) && box("quiet why", why(row))] },
+      flags: { title: "Flags", value: (row) => doubts(row).length, sign: -1, cell: (row) => [news(row), doubts(row).map(chip), why(row) && box("quiet why", why(row))] },
     }).filter(([, column]) => column && overview.records.some((row) => column.value(row) !== null));
     fill(
       this.#head,
@@ -85,6 +90,12 @@ export class StationTable {
     }
   }
 
+  // The nearest row on show that passes `test`, after (`way` 1) or before (-1) this one, which the filter may hide.
+  beside(index, way, test = () => true) {
+    const rows = way > 0 ? this.#sorted : this.#sorted.toReversed();
+    return rows.slice(rows.findIndex((row) => row.index === index) + 1).find((row) => this.listed.includes(row) && test(row));
+  }
+
   focus() {
     (this.#body.querySelector("[tabindex='0']") ?? this.#search).focus();
   }
@@ -95,17 +106,19 @@ export class StationTable {
   }
 
   #list() {
-    const [by, { value }] = this.#columns.find(([name]) => name === this.#sort.by) ?? this.#columns[0];
+    const [by, { value }] = this.#columns.find(([name]) => name === this.#sort.by) ?? this.#columns[0] ?? [null, {}];
     const { sign } = this.#sort;
     const order = (a, b) => (a === null || b === null ? (a === null) - (b === null) : sign * ((a > b) - (a < b)));
     const sought = this.#search.value.trim().toLowerCase();
     const matches = (row) => [row.id, row.verdict, ...doubts(row).map(flagTitle)].some((text) => text.toLowerCase().includes(sought));
     const { records } = this.#overview;
-    this.listed = records.filter(KINDS[this.#kind.value][1]).filter(matches).sort((a, b) => order(value(a), value(b)));
+    this.#sorted = records.toSorted((a, b) => order(value(a), value(b)));
+    this.listed = this.#sorted.filter(KINDS[this.#kind.value][1]).filter(matches);
     for (const cell of this.#head.cells) cell.ariaSort = cell.className === by ? (sign > 0 ? "ascending" : "descending") : null;
     fill(this.#count, `${this.listed.length} of ${records.length}`);
     fill(this.#body, this.listed.map((row) => this.#row(row)));
     this.mark(this.#current);
+    this.#relisted();
   }
 
   #row(row) {
@@ -128,6 +141,8 @@ export class StationTable {
   }
 }
 
+const news = ({ unseen, data_changed }) =>
+  [unseen && "New since the sign-off", data_changed && "Data changed after its ruling"].map((text) => text && [element("span", { className: "chip unseen" }, text), " "]);
 const chip = (code) => [element("span", { className: `chip ${code}` }, flagTitle(code)), " "];
 
 function svg(tag, attributes, ...children) {

@@ -21,7 +21,7 @@ export function exportsOf(current, formats, ...more) {
   return downloads(current, (format) => withFields(current(), { format }), formats, { more });
 }
 
-// `requestFor` gives the request for a format, and `saved` hears of each download.
+// `requestFor` gives the request for a format, and `saved` hears of each download. Without `current` there is no curl command.
 export function downloads(current, requestFor, formats, { more, saved }) {
   const work = new Work();
   const format = element("select", {}, options({ html: "Report (HTML)", json: "JSON", ...formats }));
@@ -46,7 +46,7 @@ export function downloads(current, requestFor, formats, { more, saved }) {
   };
   return [
     heading("Take it away"),
-    box("row", element("label", {}, "Format", format), button("Download", download), more, button("Copy the curl command", copy)),
+    box("row", element("label", {}, "Format", format), button("Download", download), more, current && button("Copy the curl command", copy)),
     work.element,
     command,
     copied,

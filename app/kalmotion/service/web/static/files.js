@@ -10,6 +10,7 @@ export class Chooser {
   #faults = new Map();
   #list = element("ul", { className: "files", "aria-label": "Chosen files" });
   #choose;
+  #replaced = []; // by the last files to be added
   #unfolded = false;
   #hooks;
 
@@ -61,7 +62,19 @@ export class Chooser {
     if (!added.length) return;
     if (this.areExample) this.#remove(this.files);
     const names = new Set(added.map((file) => file.name));
-    this.#set([...this.files.filter((file) => !names.has(file.name)), ...added]);
+    const replaced = this.files.filter((file) => names.has(file.name));
+    this.#set([...this.files.filter((file) => !names.has(file.name)), ...added], replaced);
+  }
+
+  #keepBoth() {
+    const files = [...this.files];
+    for (const file of this.#replaced) {
+      let name = file.name;
+      while (files.some((each) => each.name === name)) name = `earlier-${name}`;
+      files.push(new File([file], name));
+    }
+    this.#set(files);
+    this.#choose.focus();
   }
 
   #remove(files) {
@@ -71,7 +84,8 @@ export class Chooser {
     this.#hooks.emptied();
   }
 
-  #set(files) {
+  #set(files, replaced = []) {
+    this.#replaced = replaced;
     this.files = files;
     this.#show();
     this.#hooks.changed();
@@ -104,7 +118,9 @@ export class Chooser {
     });
     const total = `${items.length} files, ${size(this.files.reduce((bytes, file) => bytes + file.size, 0))}${this.areExample ? ", simulated" : ""} `;
     const removeAll = items.length > 1 && element("li", {}, small("Remove all", "Remove all", remove(this.files)));
-    fill(this.#list, many && element("li", {}, total, fold), listed, removeAll);
+    const twice = this.#replaced.length > MOST_LISTED ? `${this.#replaced.length} files` : this.#replaced.map((file) => file.name).join(", ");
+    const question = twice && element("li", { className: "verdict" }, `Replaced by a later file of the same name: ${twice}. Are both needed? `, small("Keep both", "Keep both", () => this.#keepBoth()));
+    fill(this.#list, many && element("li", {}, total, fold), listed, removeAll, question);
   }
 }
 

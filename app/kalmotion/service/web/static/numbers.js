@@ -38,6 +38,7 @@ export function withBand(value, std) {
   return `${number(value, digitsFor(value, half))} ±\u00a0${number(half, 2)}`;
 }
 
+export const utc = (time) => new Date(time).toISOString().slice(0, 19).replace("T", " ");
 export const labelled = (name, unit) => (unit ? `${name}, ${unit}` : name);
 export const sentence = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
 export const flagTitle = (code) => words.FLAGS[code] ?? sentence(code);

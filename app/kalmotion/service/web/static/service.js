@@ -50,6 +50,8 @@ function unanswered(error) {
 }
 
 export const get = async (path) => (await call(path)).json();
+export const send = (method, path, value, headers) =>
+  call(path, { method, body: JSON.stringify(value), headers: { ...headers, "Content-Type": "application/json" } });
 
 export async function example(name) {
   const { options, files } = await get(`page/examples/${name}`);
@@ -61,12 +63,7 @@ export async function example(name) {
 // With `keep`, which needs a job store, the answer is the job as {id, remove}, and it stays until the page is left.
 export async function compute({ path, fields, files, keep }, signal, report) {
   if (!files) return asFile(await call(path, { signal }));
-  if (files.reduce((bytes, file) => bytes + file.size, 0) > config.upload.most_bytes) {
-    throw new Problem({ code: "limit_exceeded", detail: config.upload.refusal });
-  }
-  const body = new FormData();
-  for (const [name, value] of Object.entries(fields)) body.append(name, value);
-  for (const file of files) body.append("files", file);
+  const body = formOf({ fields, files });
   if (!config.has_jobs) return asFile(await call(path, { method: "POST", body, signal }));
 
   // The upload is not aborted: a job that was accepted all the same would run on with no one to stop it.
@@ -92,6 +89,16 @@ export async function compute({ path, fields, files, keep }, signal, report) {
   } finally {
     if (!kept) await remove();
   }
+}
+
+export function formOf({ fields, files }) {
+  if (files.reduce((bytes, file) => bytes + file.size, 0) > config.upload.most_bytes) {
+    throw new Problem({ code: "limit_exceeded", detail: config.upload.refusal });
+  }
+  const body = new FormData();
+  for (const [name, value] of Object.entries(fields)) body.append(name, value);
+  for (const file of files) body.append("files", file);
+  return body;
 }
 
 async function asFile(response) {

@@ -11,10 +11,12 @@ export class Work {
   #error = element("p", { className: "error", role: "alert" });
   #running = null;
   #place;
+  #cancellable;
   element = box("work", box("row", this.#bar, this.#status, this.#cancel), this.#error);
 
-  // `place` may show a problem where it belongs, and says whether it did.
-  constructor(place = () => false) {
+  // `place` may show a problem where it belongs, and says whether it did. A change that has been sent cannot be cancelled.
+  constructor(place = () => false, { cancellable = true } = {}) {
+    this.#cancellable = cancellable;
     this.#place = place;
     this.#show("");
   }
@@ -62,7 +64,8 @@ export class Work {
 
   #show(text, progress) {
     if (this.#status.textContent !== text) this.#status.textContent = text;
-    this.#bar.hidden = this.#cancel.hidden = !this.#running;
+    this.#bar.hidden = !this.#running;
+    this.#cancel.hidden = !this.#running || !this.#cancellable;
     this.#bar.parentElement.style.margin = text ? "" : "0";
     if (progress) this.#bar.value = progress;
     else this.#bar.removeAttribute("value");

@@ -1,0 +1,154 @@
+import math
+import re
+import zipfile
+
+import pytest
+from playwright.sync_api import expect
+
+from browsing import MARKUP, choose, chromium, download, press, view, watched_page
+from kalmotion import examples
+from serving import eventually, running_service
+from shakemap_reader import read_stations, shakemap_python
+
+EVENTS = "/v1/catalogue/events"
+CLIPPED, OUTLIER = "XX.S03..HN", "XX.S13..HN"
+
+
+@pytest.fixture(scope="module")
+def files():
+    return {file.name: file.content for file in examples.build("event").inputs}
+
+
+@pytest.fixture
+def kept(tmp_path):
+    with running_service(tmp_path) as running:
+        yield running
+
+
+@pytest.fixture
+def page(kept):
+    with chromium() as browser, watched_page(browser, str(kept.http.base_url)) as watched:
+        yield watched
+
+
+def of_station(files, code):
+    return {name: content for name, content in files.items() if code in name}
+
+
+def add(kept, files, **fields):
+    answer = kept.http.post(EVENTS, data=fields, files=[("files", each) for each in files.items()])
+    return answer.raise_for_status().json()
+
+
+def expect_open(shown, sensor):
+    expect(shown.get_by_label("Open station").get_by_role("heading", name=sensor, exact=True)).to_be_visible()
+
+
+def test_an_earthquake_is_listed_reviewed_signed_off_and_read_by_shakemap(page, kept, files, tmp_path):
+    name = add(kept, files)["id"]
+    page.goto("/")
+    shown = page.locator("section:not([hidden])")
+    listed = shown.get_by_role("region", name="Earthquakes")
+    expect(listed.get_by_role("cell")).to_contain_text(["not signed off", "18", "1", "1"])
+    listed.get_by_role("link").click()
+    press(shown, OUTLIER)
+    expect_open(shown, OUTLIER)
+    page.keyboard.press("r")
+    page.keyboard.type(MARKUP)
+    page.keyboard.press("Enter")
+    expect(shown.get_by_text("keeps a name with each decision")).to_be_visible()
+    shown.get_by_label("Your name").fill(f"night {MARKUP}")
+    press(shown, "Reject All channels")
+    expect(shown.get_by_label("Rejected channels").get_by_role("listitem")).to_have_count(3)
+
+    page.reload()
+    expect_open(shown, OUTLIER)
+    expect(shown.locator(".review")).to_contain_text(f"Rejected by night {MARKUP}: {MARKUP}")
+    page.go_back()
+    expect(shown.get_by_label("Open station")).to_be_hidden()
+    visited = set()
+    for _ in range(2):
+        page.keyboard.press("n")
+        visited.add(page.evaluate("location.hash").split("/")[-1])
+    assert visited == {CLIPPED, OUTLIER}
+
+    press(shown, CLIPPED)
+    shown.get_by_label(f"Reason to reject or accept {CLIPPED}Z").fill("Not sent yet")
+    shown.get_by_label("Reason to reject or accept All channels").fill("Barely clipped")
+    press(shown, "Accept All channels")
+    expect(shown.get_by_label("Open station").locator(".verdict")).to_contain_text("Good.")
+    expect(shown.get_by_label(f"Reason to reject or accept {CLIPPED}Z")).to_have_value("Not sent yet")
+    press(shown, "Undo the acceptance of All channels")
+    expect(shown.get_by_label("Open station").locator(".verdict")).to_contain_text("Unusable.")
+
+    ruling = {"decision": "reject", "reason": "Loose bolt", "reviewer": "day"}
+    kept.http.put(f"{EVENTS}/{name}/review/XX.S05..HN", json=ruling).raise_for_status()
+    press(shown, "Sign off")
+    expect(shown.get_by_text("changed while you looked")).to_contain_text("XX.S05..HN rejected: Loose bolt (day)")
+    assert kept.http.get(f"{EVENTS}/{name}").json()["status"] == "automatic"
+    press(shown, "Sign off")
+    expect(shown.get_by_role("region", name="History").locator("tbody tr").first).to_contain_text("signed off")
+    zipfile.ZipFile(download(shown, "shakemap")).extractall(tmp_path / "download")
+    records = kept.http.get(f"{EVENTS}/{name}").json()["records"]
+    shown.get_by_role("link", name="Earthquakes", exact=True).click()
+    expect(listed.locator(".chip")).to_have_text("signed off")
+
+    found = read_stations(shakemap_python(), *(tmp_path / "download").rglob("*_dat.xml"))
+    assert {code for code, peaks in found.items() if math.isnan(peaks["PGA"])} == {"XX.S03", "XX.S05", "XX.S13"}
+    (sound,) = (record for record in records if record["id"] == "XX.S07..HN")
+    peak = max(channel["measures"]["pga"] for channel in sound["channels"] if channel["id"][-1] != "Z")
+    assert 9.80665 * math.exp(found["XX.S07"]["PGA"]) == pytest.approx(peak, rel=0.01)
+
+
+def test_dropped_files_are_kept_with_their_review_and_a_station_is_edited(page, kept, files):
+    late = of_station(files, "S07")
+    others = {name: content for name, content in files.items() if not re.search(r"S\d\d", name)}
+    shown = view(page)
+    choose(shown, others | of_station(files, "S05") | of_station(files, "S06"))
+    press(shown, "Correct")
+    press(shown, "XX.S05..HN")
+    for letter in "EN":
+        shown.get_by_label(f"Reason to reject XX.S05..HN{letter}").fill("Loose")
+        press(shown, f"Reject XX.S05..HN{letter}")
+        expect(shown.get_by_label(f"Undo the rejection of XX.S05..HN{letter}")).to_be_visible()
+    expect(shown.locator("tr[aria-current] td.pga")).to_have_text("\N{EN DASH}")
+    shown.get_by_label("Keep the permanent offset").check()
+    expect(shown.get_by_text("The bar at the end")).to_be_visible()
+    expect(shown.get_by_label("Open station").get_by_label("Flags")).to_contain_text("Loose")
+    press(shown, "Keep in the catalogue")
+    shown.get_by_label("Your name").fill("day")
+    press(shown, "Keep in the catalogue")
+    press(shown, "Sign off")
+    expect(shown.get_by_role("button", name="Open again")).to_be_visible()
+    expect(shown.get_by_label("Rejected channels").get_by_role("listitem")).to_have_count(2)
+
+    (summary,) = kept.http.get(EVENTS).json()["events"]
+    add(kept, late, event_id=summary["id"])
+    page.reload()
+    expect(shown.get_by_role("row").filter(has_text="New since the sign-off")).to_contain_text(["XX.S07..HN"])
+    press(shown, "XX.S05..HN")
+    press(shown, "Undo all")
+    expect(shown.get_by_label("Rejected channels")).to_have_count(0)
+
+    shown.get_by_role("link", name="XX.S05 in other earthquakes").click()
+    shown.get_by_label("Vs30, m/s").fill("430")
+    shown.get_by_label("Housing").select_option("structure")
+    press(shown, "Add an exclusion")
+    shown.get_by_label("From, UTC").fill("1990-01-01T00:00")
+    shown.get_by_label("Reason", exact=True).fill(MARKUP)
+    press(shown, "Save")
+    expect(shown.get_by_text("Saved.")).to_be_visible()
+    stated = kept.http.get("/v1/catalogue/stations/XX.S05").json()
+    assert (stated["vs30"], stated["housing"], stated["exclusions"][0]["reason"]) == (430, "structure", MARKUP)
+    eventually(lambda: kept.http.get(EVENTS).json()["events"][0]["verdicts"]["unusable"])
+    shown.get_by_role("link", name=summary["id"]).click()
+    expect(shown.locator(".review")).to_contain_text(f"Excluded at the station: {MARKUP}")
+
+
+def test_a_second_file_of_one_name_raises_a_question(page):
+    shown = view(page)
+    choose(shown, {"stations.xml": b"first"})
+    choose(shown, {"stations.xml": b"second"})
+    press(shown, "Keep both")
+    names = shown.get_by_label("Chosen files").get_by_role("listitem")
+    expect(names).to_contain_text(["stations.xml", "earlier-stations.xml"])
