@@ -16,7 +16,7 @@ from kalmotion.catalogue.outbox import Outbox
 from kalmotion.catalogue.reviewed import Reviewed
 from kalmotion.catalogue.revision import Revision, safe_id, station_of
 from kalmotion.catalogue.store import CatalogueStore, is_one_earthquake
-from kalmotion.core.errors import InputError, KalmotionError, shorten
+from kalmotion.core.errors import InputError, KalmotionError, Skipped, shorten
 from kalmotion.core.storage import room_for
 from kalmotion.domain.place import Origin
 from kalmotion.earthquake.fetching import FetchedEvent
@@ -116,7 +116,7 @@ class Catalogue:
         given = last.options | {key: value for key, value in fields.items() if key not in OF_ONE_REQUEST}
         options = {key: value for key, value in given.items() if value.strip()}
         found, fetched = (
-            None if sent.has_waveforms else await self._fetch(own, options),
+            None if sent.has_waveforms else await self._fetch(own, options, has_data=bool(last.deliveries)),
             self.store.folder.fetched(name),
         )
         files = [*sent.data, *(Saved(file, fetched / file) for file in (found.files if found else ()))]
@@ -137,12 +137,19 @@ class Catalogue:
         aliases = [] if self.store.id_of(origin.label) else [origin.label]
         return await self._revise(last, draft, _cause(last, draft, aliases), None, correct=True, aliases=aliases)
 
-    async def _fetch(self, origin: Origin, options: Mapping[str, str]) -> FetchedEvent | None:
+    async def _fetch(self, origin: Origin, options: Mapping[str, str], *, has_data: bool) -> FetchedEvent | None:
         settings = self.runner.settings
         if not (settings.fdsn_url or settings.sds_dir):
             return None
         chosen, raw = parse_options(EventOptions, options), self.store.folder.fetched(origin.label)
-        return await fetch_event(self.runner, origin, Source.of(settings), chosen, raw, again=True, listener=_unheard)
+        source = Source.of(settings)
+        try:
+            return await fetch_event(self.runner, origin, source, chosen, raw, again=True, listener=_unheard)
+        except KalmotionError as error:
+            if not has_data:
+                raise
+            # A source that is down must not hold back a new origin for the records that have come.
+            return FetchedEvent({}, 0, (Skipped.because("the source of records", error),), ())
 
     async def _revise(
         self,
@@ -164,7 +171,7 @@ class Catalogue:
                 )
             draft = _after_new_records(last, draft, by_reviewer=not correct)
         draft, rows = await asyncio.to_thread(Reviewed(folder, draft).judged_together)
-        if draft == last and not aliases:
+        if draft.model_dump_json() == last.model_dump_json() and not aliases:
             return last
         revision = draft.model_copy(update={"number": last.number + 1})
         channels = self.outbox.channels

@@ -85,7 +85,8 @@ def refuse_fatal(entries: Iterable[Entry]) -> None:
 
 def prepare_indexed(plan: RecordPlan, options: CorrectionOptions, settings: Settings) -> Prepared:
     """Return one record of a tree on disk, which has been indexed and planned already."""
-    return _prepared([plan], plan.companions, Reader(settings, options.sampling_rate, gnss=True), (), options)
+    earthquake = [entry for entry in plan.companions if entry.kind in ("origin", "rupture")]
+    return _prepared([plan], earthquake, Reader(settings, options.sampling_rate, gnss=True), (), options)
 
 
 def correct_in_turn(
