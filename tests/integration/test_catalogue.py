@@ -15,6 +15,7 @@ from xml.etree import ElementTree
 import httpx
 import numpy as np
 import obspy
+import psutil
 import pytest
 
 import kalmotion
@@ -245,6 +246,24 @@ def test_a_station_is_suspected_by_its_earthquakes_and_changed_only_by_a_person(
     assert [row["vs30 (m/s)"] for row in quakes[0].flatfile()[1:3]] == ["", "300.0"]
 
 
+def test_a_sensor_that_is_turned_or_reversed_is_suspected(service):
+    def with_p_wave(number, turned=0.0, up=1):
+        """The station lies `number` radians clockwise of north from the epicentre, and is turned clockwise."""
+        traces, time = station(number, 60), np.arange(12_000) / 100 - BEGAN - 10
+        pulse = 0.05 * np.sin(2 * np.pi * time) * ((time > 0) & (time < 8))
+        away = number - np.radians(turned)
+        for each, share in zip(traces, (0.6 * np.sin(away), 0.6 * np.cos(away), up), strict=True):
+            each.data = each.data + share * pulse
+        return traces
+
+    for _ in range(3):
+        Quake(service, [with_p_wave(200), with_p_wave(201, turned=70), with_p_wave(202, up=-1)])
+    found = [service.http.get(f"{STATIONS}/XX.S{number}").json() for number in (200, 201, 202)]
+    assert [[each["code"] for each in own["suspicions"]] for own in found] == [[], ["heading"], ["polarity"]]
+    assert [own["records"][0]["heading_residual"] for own in found[:2]] == pytest.approx([0, -70], abs=3)
+    assert "° clockwise" in found[1]["suspicions"][0]["message"]
+
+
 def test_a_read_only_key_reads_the_catalogue_and_nothing_else(service):
     quake, reader = Quake(service), {"Authorization": "Bearer reader"}
     assert service.http.get(quake.route, headers=reader).is_success
@@ -252,6 +271,19 @@ def test_a_read_only_key_reads_the_catalogue_and_nothing_else(service):
         quake.set("retracted", **reader).status_code == service.http.get("/v1/jobs", headers=reader).status_code == 403
     )
     assert service.http.get(quake.route, headers={"Authorization": "Bearer other"}).status_code == 401
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it limits the size of another process's files")
+def test_a_full_disk_refuses_a_change_and_loses_nothing(service):
+    quake, process = Quake(service), psutil.Process(service.process.pid)
+    limits = process.rlimit(psutil.RLIMIT_FSIZE)
+    process.rlimit(psutil.RLIMIT_FSIZE, (1000, limits[1]))
+    try:
+        refused = [quake.rule("XX.S0..HN").status_code, post(service, *sac(station(2)), event_id=quake.id).status_code]
+    finally:
+        process.rlimit(psutil.RLIMIT_FSIZE, limits)
+    assert (refused, quake.get()) == ([507, 507], quake.first)
+    assert quake.rule("XX.S0..HN").json()["revision"] == 2
 
 
 class Hook(BaseHTTPRequestHandler):

@@ -15,7 +15,7 @@ from kalmotion import __version__
 from kalmotion.catalogue.deliveries import index_deliveries
 from kalmotion.catalogue.folder import CatalogueFolder
 from kalmotion.catalogue.revision import KeptRecord, Revision
-from kalmotion.core.errors import KalmotionError, Skipped
+from kalmotion.core.errors import InputError, KalmotionError, Skipped
 from kalmotion.earthquake.notices import Notice
 from kalmotion.exports.shakemap_event import rupture_file
 from kalmotion.io.contents import Upload
@@ -28,6 +28,7 @@ from kalmotion.runtime.tasks import Task
 from kalmotion.settings import Settings
 from kalmotion.workflows.correct import Prepared, completed, prepare_index
 from kalmotion.workflows.dispatch import correct_waiting
+from kalmotion.workflows.judging import heading_residual
 from kalmotion.workflows.parts import Parts
 from kalmotion.workflows.steps import leave_waiting
 
@@ -59,7 +60,11 @@ def _read(folder: CatalogueFolder, revision: Revision, scratch: Path, settings: 
     common, records, skipped = prepare({}), [], []
     waiting: list[KeptRecord] = []
     for sensor in dict.fromkeys(recording.group.sensor for recording in common.recordings):
-        prepared = prepare(revision.own_options(sensor))
+        try:
+            prepared = prepare(revision.own_options(sensor))
+        except InputError as error:  # one station's options must not cost the others their records
+            skipped.append(Skipped.because(sensor, error))
+            continue
         skipped += [each for each in prepared.head.skipped if each.source == sensor and each not in common.head.skipped]
         for recording in (each for each in prepared.recordings if each.group.sensor == sensor):
             for record in read_record(recording, prepared.options):
@@ -109,12 +114,16 @@ def _kept(
         if number not in failures:
             folder.keep_record(revision.id, record.key, parts, number)
     failed = {read.waiting[number].key for number in failures}
+    headings = {each.key: each.heading_residual for each in revision.records}
     records, skipped = [], [*read.head.skipped, *failures.values()]
     for record in (each for each in read.records if each.key not in failed):
         stored = folder.record(revision.id, record.key)
         skipped += stored.skipped
         if stored.fields:
-            records.append(record)
+            heading = (
+                headings[record.key] if record.key in headings else heading_residual(stored.record(with_series=True))
+            )
+            records.append(record.model_copy(update={"heading_residual": heading}))
     inputs = (*(file for files in revision.deliveries for file in files), *read.head.provenance.inputs)
     provenance = read.head.provenance.model_copy(update={"inputs": inputs})
     return revision.model_copy(update={"records": tuple(records), "skipped": tuple(skipped), "provenance": provenance})

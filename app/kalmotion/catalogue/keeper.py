@@ -20,6 +20,7 @@ from kalmotion.core.errors import InputError, KalmotionError, Skipped, shorten
 from kalmotion.core.storage import room_for
 from kalmotion.domain.place import Origin
 from kalmotion.earthquake.fetching import FetchedEvent
+from kalmotion.instruments.catalogue import find_instrument, load_catalogue
 from kalmotion.io.contents import Saved
 from kalmotion.io.sources.source import Source
 from kalmotion.options import EventOptions, parse_options
@@ -62,6 +63,7 @@ class Catalogue:
 
     async def decide(self, alias: str, target: str, ruling: Ruling, expected: int | None = None) -> Revision:
         """Store a ruling on a sensor or a channel, in place of any earlier one on it, and return the earthquake."""
+        self._check_instrument(ruling.options)
         async with self._last(alias, expected) as last:
             await asyncio.to_thread(_check_target, Reviewed(self.store.folder, last), target, ruling)
             decision = Decision(**ruling.model_dump(), target=target, time=datetime.now(UTC))
@@ -101,9 +103,14 @@ class Catalogue:
         """Store these fields of a station's facts. Its earthquakes follow, through the outbox."""
         async with self._stations:
             before = (await asyncio.to_thread(self.store.facts, [code])).get(code, StationFacts())
+            self._check_instrument((facts := before.model_copy(update=changes)).options)
             with room_for("The station"):
-                await asyncio.to_thread(self.store.commit_facts, code, before.model_copy(update=changes), reviewer)
+                await asyncio.to_thread(self.store.commit_facts, code, facts, reviewer)
         self.outbox.wake()
+
+    def _check_instrument(self, options: Mapping[str, object]) -> None:
+        if wanted := options.get("instrument"):
+            find_instrument(load_catalogue(self.runner.settings.instruments_dir), str(wanted))
 
     async def _add(
         self, name: str, origin: Origin, sent: Delivery, fields: Mapping[str, str], expected: int | None, scratch: Path

@@ -81,7 +81,8 @@ class Reviewed:
         rows = []
         for before, record, own, observation in zip(self.revision.records, ruled, flags, seen, strict=True):
             kept.append(before.model_copy(update={"flags": tuple(own)}))
-            rows.append(_row(with_flags(record, own), *(next(found) if observation else (math.nan, math.nan))))
+            level, clock = next(found) if observation else (math.nan, math.nan)
+            rows.append(_row(with_flags(record, own), level, clock)._replace(heading_residual=before.heading_residual))
         return self.revision.model_copy(update={"records": tuple(kept)}), rows
 
     def _came_since(self, unfetched: Skipped) -> bool:

@@ -19,6 +19,7 @@ class KeptRecord(Value):
     id: str
     key: str  # the digest of all that its correction depends on, which names its folder
     data: str  # the digest of its samples and responses alone
+    heading_residual: float | None = None  # degrees
     flags: tuple[Flag, ...] = ()  # those that it earns beside the earthquake's other records
 
 

@@ -14,6 +14,7 @@ from kalmotion.options import Thresholds
 from kalmotion.results.correction import RecordVerdict
 
 MOST_RECORDS = 200  # that a station's answer lists
+TURNED, ALIKE = 45.0, 30.0  # degrees: a residual that counts, and how near the others must be
 RECENT, LEAST = 5, 3  # of a sensor's last so many earthquakes, so many must agree, the newest among them
 
 
@@ -29,10 +30,12 @@ class StationRecord(Value):
     """ln of √(PGA × PGV) over what its neighbours' would be at its distance; null with fewer than six stations."""
     clock_residual: float | None
     """Seconds by which its shaking begins later than its neighbours' would."""
+    heading_residual: float | None
+    """Degrees by which the P wave seems to come from clockwise of the epicentre; null where that is unclear."""
 
 
 class Suspicion(Value):
-    code: Literal["gain", "clock", "absent"]
+    code: Literal["gain", "clock", "polarity", "heading", "absent"]
     message: str
 
 
@@ -103,6 +106,27 @@ def _of_sensors(records: Sequence[StationRecord], limits: Thresholds) -> Iterato
             how = f"{abs(late):.0f} s {'late' if late > 0 else 'early'}"
             message = f"{sensor} began to shake about {how} in {len(found)} recent earthquakes. Check its clock."
             yield Suspicion(code="clock", message=message)
+        yield from _of_heading(sensor, [each.heading_residual for each in own if each.heading_residual is not None])
+
+
+def _of_heading(sensor: str, residuals: Sequence[float]) -> Iterator[Suspicion]:
+    apart = [_wrapped(each - residuals[0]) for each in residuals[:RECENT] if abs(each) > TURNED]
+    if len(alike := [each for each in apart if abs(each) <= ALIKE]) < LEAST or abs(residuals[0]) <= TURNED:
+        return
+    turn, seen = _wrapped(residuals[0] + statistics.median(alike)), f"In {len(alike)} recent earthquakes, the P wave"
+    if abs(turn) >= 180 - ALIKE:
+        message = f"{seen} reached {sensor} from the wrong side. Its vertical, or both horizontals, may be reversed."
+        yield Suspicion(code="polarity", message=message)
+    else:
+        way = f"{abs(turn):.0f}° {'anticlockwise' if turn > 0 else 'clockwise'}"
+        message = (
+            f"{seen} suggests that {sensor} is turned {way}. One reversed or swapped horizontal can look the same."
+        )
+        yield Suspicion(code="heading", message=message)
+
+
+def _wrapped(degrees: float) -> float:
+    return (degrees + 180) % 360 - 180
 
 
 def _persistent(residuals: Sequence[float | None], low: float, high: float) -> list[float]:

@@ -58,7 +58,8 @@ MIGRATIONS = (
         longitude REAL,
         distance REAL,              -- m from the epicentre
         level_residual REAL,
-        clock_residual REAL
+        clock_residual REAL,
+        heading_residual REAL
     );
     CREATE INDEX records_by_event ON records (event);
     CREATE INDEX records_by_station ON records (station, time);
@@ -89,6 +90,7 @@ class RecordRow(NamedTuple):
     distance: float | None
     level_residual: float | None
     clock_residual: float | None
+    heading_residual: float | None = None
 
 
 class Selection(NamedTuple):
