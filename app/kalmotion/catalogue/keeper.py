@@ -16,10 +16,11 @@ from kalmotion.catalogue.outbox import Outbox
 from kalmotion.catalogue.reviewed import Reviewed
 from kalmotion.catalogue.revision import Revision, safe_id, station_of
 from kalmotion.catalogue.store import CatalogueStore, is_one_earthquake
-from kalmotion.core.errors import InputError, KalmotionError, shorten
+from kalmotion.core.errors import InputError, KalmotionError, Skipped, shorten
 from kalmotion.core.storage import room_for
 from kalmotion.domain.place import Origin
 from kalmotion.earthquake.fetching import FetchedEvent
+from kalmotion.instruments.catalogue import find_instrument, load_catalogue
 from kalmotion.io.contents import Saved
 from kalmotion.io.sources.source import Source
 from kalmotion.options import EventOptions, parse_options
@@ -62,6 +63,7 @@ class Catalogue:
 
     async def decide(self, alias: str, target: str, ruling: Ruling, expected: int | None = None) -> Revision:
         """Store a ruling on a sensor or a channel, in place of any earlier one on it, and return the earthquake."""
+        self._check_instrument(ruling.options)
         async with self._last(alias, expected) as last:
             await asyncio.to_thread(_check_target, Reviewed(self.store.folder, last), target, ruling)
             decision = Decision(**ruling.model_dump(), target=target, time=datetime.now(UTC))
@@ -101,9 +103,14 @@ class Catalogue:
         """Store these fields of a station's facts. Its earthquakes follow, through the outbox."""
         async with self._stations:
             before = (await asyncio.to_thread(self.store.facts, [code])).get(code, StationFacts())
+            self._check_instrument((facts := before.model_copy(update=changes)).options)
             with room_for("The station"):
-                await asyncio.to_thread(self.store.commit_facts, code, before.model_copy(update=changes), reviewer)
+                await asyncio.to_thread(self.store.commit_facts, code, facts, reviewer)
         self.outbox.wake()
+
+    def _check_instrument(self, options: Mapping[str, object]) -> None:
+        if wanted := options.get("instrument"):
+            find_instrument(load_catalogue(self.runner.settings.instruments_dir), str(wanted))
 
     async def _add(
         self, name: str, origin: Origin, sent: Delivery, fields: Mapping[str, str], expected: int | None, scratch: Path
@@ -116,7 +123,7 @@ class Catalogue:
         given = last.options | {key: value for key, value in fields.items() if key not in OF_ONE_REQUEST}
         options = {key: value for key, value in given.items() if value.strip()}
         found, fetched = (
-            None if sent.has_waveforms else await self._fetch(own, options),
+            None if sent.has_waveforms else await self._fetch(own, options, has_data=bool(last.deliveries)),
             self.store.folder.fetched(name),
         )
         files = [*sent.data, *(Saved(file, fetched / file) for file in (found.files if found else ()))]
@@ -137,12 +144,19 @@ class Catalogue:
         aliases = [] if self.store.id_of(origin.label) else [origin.label]
         return await self._revise(last, draft, _cause(last, draft, aliases), None, correct=True, aliases=aliases)
 
-    async def _fetch(self, origin: Origin, options: Mapping[str, str]) -> FetchedEvent | None:
+    async def _fetch(self, origin: Origin, options: Mapping[str, str], *, has_data: bool) -> FetchedEvent | None:
         settings = self.runner.settings
         if not (settings.fdsn_url or settings.sds_dir):
             return None
         chosen, raw = parse_options(EventOptions, options), self.store.folder.fetched(origin.label)
-        return await fetch_event(self.runner, origin, Source.of(settings), chosen, raw, again=True, listener=_unheard)
+        source = Source.of(settings)
+        try:
+            return await fetch_event(self.runner, origin, source, chosen, raw, again=True, listener=_unheard)
+        except KalmotionError as error:
+            if not has_data:
+                raise
+            # A source that is down must not hold back a new origin for the records that have come.
+            return FetchedEvent({}, 0, (Skipped.because("the source of records", error),), ())
 
     async def _revise(
         self,
@@ -164,7 +178,7 @@ class Catalogue:
                 )
             draft = _after_new_records(last, draft, by_reviewer=not correct)
         draft, rows = await asyncio.to_thread(Reviewed(folder, draft).judged_together)
-        if draft == last and not aliases:
+        if draft.model_dump_json() == last.model_dump_json() and not aliases:
             return last
         revision = draft.model_copy(update={"number": last.number + 1})
         channels = self.outbox.channels
