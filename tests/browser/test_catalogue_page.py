@@ -1,7 +1,8 @@
+import io
 import math
-import re
 import zipfile
 
+import obspy
 import pytest
 from playwright.sync_api import expect
 
@@ -31,8 +32,10 @@ def page(kept):
         yield watched
 
 
-def of_station(files, code):
-    return {name: content for name, content in files.items() if code in name}
+def waveforms(files, stations):
+    part = io.BytesIO()
+    obspy.read(io.BytesIO(files["XX.mseed"])).select(station=stations).write(part, "MSEED")
+    return {"XX.mseed": part.getvalue()}
 
 
 def add(kept, files, **fields):
@@ -101,10 +104,8 @@ def test_an_earthquake_is_listed_reviewed_signed_off_and_read_by_shakemap(page, 
 
 
 def test_dropped_files_are_kept_with_their_review_and_a_station_is_edited(page, kept, files):
-    late = of_station(files, "S07")
-    others = {name: content for name, content in files.items() if not re.search(r"S\d\d", name)}
     shown = view(page)
-    choose(shown, others | of_station(files, "S05") | of_station(files, "S06"))
+    choose(shown, files | waveforms(files, "S0[56]"))
     press(shown, "Correct")
     press(shown, "XX.S05..HN")
     for letter in "EN":
@@ -123,7 +124,7 @@ def test_dropped_files_are_kept_with_their_review_and_a_station_is_edited(page, 
     expect(shown.get_by_label("Rejected channels").get_by_role("listitem")).to_have_count(2)
 
     (summary,) = kept.http.get(EVENTS).json()["events"]
-    add(kept, late, event_id=summary["id"])
+    add(kept, waveforms(files, "S07"), event_id=summary["id"])
     page.reload()
     expect(shown.get_by_role("row").filter(has_text="New since the sign-off")).to_contain_text(["XX.S07..HN"])
     press(shown, "XX.S05..HN")

@@ -8,7 +8,7 @@ import { asText, axis, line, plot } from "./plots.js";
 const SHAPE = 4 / 3; // width over height, as the frame has
 const LONGEST_ARROW = 0.11; // of the width
 const [INK, ACCENT] = ["#1b1f23", "#005a8e"];
-const MOST_NAMED = 30; // stations in the frame; of more, only the doubted are named
+const NAME_ROOM = [0.07, 0.04]; // of the width and the height
 const G = 9.80665;
 // Each class's least PGA in g. The classes are those of the report, and darken in order.
 const CLASSES = [[0, "#ffffe0"], [0.003, "#fee38b"], [0.01, "#fdae4b"], [0.03, "#f0692b"], [0.1, "#c21f30"], [0.3, "#5c0a3c"]];
@@ -40,7 +40,13 @@ export function eventMap({ map, records, event, rupture }, zoom, show, open, cur
   const kept = marked("good", "doubtful");
   const colours = kept.map((row) => CLASSES.findLast(([least]) => row.pga >= least * G)[1]);
   const framed = placed.filter(({ station }) => west < near(station.longitude) && near(station.longitude) < east && south < station.latitude && station.latitude < north);
-  const named = [framed, framed.filter((row) => row.verdict !== "good"), []].find((rows) => rows.length <= MOST_NAMED);
+  const crowds = ({ station: a }, { station: b }) =>
+    Math.abs(near(a.longitude) - near(b.longitude)) < NAME_ROOM[0] * (east - west) && Math.abs(a.latitude - b.latitude) < NAME_ROOM[1] * (north - south);
+  // Where names would overlap, one in doubt goes first, and then the strongest.
+  const named = [];
+  for (const row of framed.toReversed().sort((a, b) => (a.verdict === "good") - (b.verdict === "good"))) {
+    if (!named.some((other) => crowds(row, other))) named.push(row);
+  }
   const names = { mode: "markers+text", text: named.map((row) => asText(row.id.split(".")[1] || row.id)), textposition: "top center", hoverinfo: "skip" };
   const traces = (size) => [
     outline("coast", map.coast.flatMap((points) => [...points, [NaN, NaN]]), { color: "#5f8aa8", width: 1.2 }),

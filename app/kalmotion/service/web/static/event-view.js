@@ -208,7 +208,7 @@ export class EventView {
     const seen = this.#stored.overview.revision;
     return this.#change(this.#signing, async (compute) => {
       try {
-        await this.#stored.setStatus(status);
+        await this.#stored.setStatus(status, seen);
       } catch (error) {
         if (error.code !== "stale_revision") throw error;
         await this.#refresh(compute);

@@ -63,8 +63,9 @@ export class KeptEarthquake {
     return call(`${this.path}/review/${encodeURIComponent(target)}?${new URLSearchParams({ reviewer: name })}`, { method: "DELETE" });
   }
 
-  async setStatus(status) {
-    await send("PATCH", this.path, { status, reviewer: reviewer() }, { "If-Match": `"${this.overview.revision}"` });
+  // It is refused unless `seen` is still the newest revision.
+  async setStatus(status, seen) {
+    await send("PATCH", this.path, { status, reviewer: reviewer() }, { "If-Match": `"${seen}"` });
   }
 
   #put(target, ruling) {

@@ -44,14 +44,14 @@ function listOf(stations) {
 function stationPage(report) {
   const { station, suspicions, records, absences } = report;
   const suspicion = ({ code, message }) => element("li", {}, element("b", {}, `${sentence(code)}. `), message);
-  const none = element("li", { className: "fine" }, "Its earthquakes give no cause for suspicion.");
+  const none = element("li", { className: "fine" }, "Nothing is suspected. It takes three recent earthquakes that agree to raise a suspicion.");
   const own = Object.entries(report.options).map(([name, value]) => `${name} = ${value}`);
   return [
     station && note(`At ${station.latitude}°, ${station.longitude}°.`),
     element("ul", { className: "flags", "aria-label": "Suspicions" }, suspicions.length ? suspicions.map(suspicion) : none),
     heading("Its earthquakes"),
     box("listing", table("Its earthquakes", RECORD_HEAD, records.map(recordRow))),
-    note("The level is √(PGA × PGV), over that of its neighbours at the same distance. The delay is how much later its shaking begins. Both take six stations."),
+    note("The level is √(PGA × PGV), over that of its neighbours at the same distance. The delay is how much later its shaking begins. Both take six stations, and a record that can be compared."),
     absences.length > 0 && element("p", {}, "It has no record of these, which farther stations have: ", absences.map((id) => [link(id, address("earthquakes", id)), " "])),
     heading("What is known of it"),
     own.length > 0 && note(`It is corrected with ${own.join(", ")}.`),
