@@ -32,9 +32,12 @@ def page(kept):
         yield watched
 
 
-def waveforms(files, stations):
+def waveforms(files, stations, gain=1):
     part = io.BytesIO()
-    obspy.read(io.BytesIO(files["XX.mseed"])).select(station=stations).write(part, "MSEED")
+    stream = obspy.read(io.BytesIO(files["XX.mseed"])).select(station=stations)
+    for trace in stream:
+        trace.data *= gain
+    stream.write(part, "MSEED")
     return {"XX.mseed": part.getvalue()}
 
 
@@ -146,10 +149,20 @@ def test_dropped_files_are_kept_with_their_review_and_a_station_is_edited(page, 
     expect(shown.locator(".review")).to_contain_text(f"Excluded at the station: {MARKUP}")
 
 
-def test_a_second_file_of_one_name_raises_a_question(page):
+def test_a_lone_record_is_kept_and_a_ruling_on_other_data_is_marked(page, kept, files):
     shown = view(page)
-    choose(shown, {"stations.xml": b"first"})
-    choose(shown, {"stations.xml": b"second"})
+    choose(shown, {"XX.xml": files["XX.xml"]})
+    choose(shown, files | waveforms(files, "S05"))
     press(shown, "Keep both")
-    names = shown.get_by_label("Chosen files").get_by_role("listitem")
-    expect(names).to_contain_text(["stations.xml", "earlier-stations.xml"])
+    expect(shown.get_by_label("Chosen files")).to_contain_text("earlier-XX.xml")
+    press(shown, "Keep in the catalogue")
+    press(shown, "XX.S05..HN")
+    shown.get_by_label("Your name").fill("day")
+    shown.get_by_label("Reason to reject or accept All channels").fill("Half the gain")
+    press(shown, "Reject All channels")
+    expect(shown.get_by_label("Rejected channels").get_by_role("listitem")).to_have_count(3)
+
+    add(kept, files | waveforms(files, "S05", gain=2))
+    page.reload()
+    expect(shown.locator(".review")).to_contain_text("The data have changed since")
+    expect(shown.get_by_role("table", name="Stations")).to_contain_text("Data changed after its ruling")

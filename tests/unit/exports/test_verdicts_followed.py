@@ -13,7 +13,7 @@ from kalmotion.core.errors import Skipped
 from kalmotion.domain.place import Station
 from kalmotion.exports.source import Corrected
 from kalmotion.service.jobs.records import RecordSummary
-from kalmotion.service.web.overview import overview
+from kalmotion.service.web.overview import of_job
 from kalmotion.workflows.parts import Parts
 from kalmotion.workflows.review import Rejection, ReviewedParts
 from reading_reports import cells
@@ -120,9 +120,9 @@ def stored(folder, result):
 
 def test_rejecting_a_sensor_lets_the_other_in(result, tmp_path):
     parts = stored(tmp_path, holding(result, variant(result, "XX.A..HN"), seismometer(result)))
-    assert [row["mark"] for row in overview(tmp_path)["records"]] == ["good", "left_out"]
+    assert [row["mark"] for row in of_job(tmp_path)["records"]] == ["good", "left_out"]
     parts.decide(0, 0, Rejection(record=0, channel=0, id="XX.A..HNE", reason="Loose.", time=ORIGIN.time))
-    assert [row["shakemap"]["status"] for row in overview(tmp_path)["records"]] == ["left_out", "used"]
+    assert [row["shakemap"]["status"] for row in of_job(tmp_path)["records"]] == ["left_out", "used"]
     summary = RecordSummary.of(0, parts[0].fields)
     assert (summary.verdict, summary.verdict_reason, summary.rotd50) == ("unusable", "XX.A..HNE: Loose.", None)
     assert [channel.verdict for channel in summary.channels] == ["unusable", "good", "good"]

@@ -45,7 +45,7 @@ class Row:
 
     @classmethod
     def of(cls, record: RecordResult, distance: str, shakemap: ShakeMapUse) -> "Row":
-        """Return a record's row, with the peaks of the larger horizontal not rejected; if it has none, of any channel."""
+        """Return a record's row, with the peaks of the larger horizontal not rejected; lacking any, of the rest."""
         flags: dict[str, list[str]] = {}
         messages: dict[str, list[str]] = {}
         rejections, kept = [], []
