@@ -91,6 +91,11 @@ class Settings(BaseSettings):
     publish_dir: Path | None = None
     publish_command: str | None = None
     webhook_url: SecretStr | None = None
+    watch: bool | Path = Field(default=False, union_mode="left_to_right")
+    watch_min_magnitude: float = Field(default=4.0, ge=-3, le=10)
+    watch_interval_seconds: float = Field(default=60.0, ge=0.01, le=86_400)
+    watch_back_hours: float = Field(default=24.0, ge=0, le=1e6)
+    watch_late_hours: float = Field(default=6.0, ge=0, le=1e6)
     retention_hours: PositiveFloat = 168
     max_waiting: PositiveInt = 64
     max_queued_jobs: PositiveInt = 10_000

@@ -72,7 +72,7 @@ def test_a_watch_keeps_the_attributes_and_does_not_redo_what_an_older_release_di
     run(*words)
     assert written(out / "small")["mech"] == "SS"
 
-    (notice,), _ = from_folder(origins, out)
+    (notice,) = from_folder(origins, out).notices
     _, older = _fingerprints(Watch(out, None, origins, {"radius_km": "30"}, 4, 1, 1, 0, print), notice)
     with closing(sqlite3.connect(out / "watch.sqlite3")) as state, state:
         state.execute("UPDATE events SET fingerprint = ?", (older,))

@@ -32,11 +32,10 @@ PLACES = {"NEAR": (40.1, 20.0), "MID": (40.0, 20.3), "EDGE": (39.6, 20.0), "FAR"
 RATE, BEFORE, SECONDS = 50.0, 100.0, 320.0
 
 
-def origin(magnitude=5.5, latitude=40.0, name="small", time=TIME):
+def origin(magnitude=5.5, latitude=40.0, name="small", time=TIME, kind=None):
     where = quakeml.Origin(time=time, latitude=latitude, longitude=20.0, depth=8000.0)
-    event = quakeml.Event(
-        resource_id=f"smi:local/{name}", origins=[where], magnitudes=[quakeml.Magnitude(mag=magnitude)]
-    )
+    size = quakeml.Magnitude(mag=magnitude, magnitude_type="Mw")
+    event = quakeml.Event(resource_id=f"smi:local/{name}", origins=[where], magnitudes=[size], event_type=kind)
     content = io.BytesIO()
     obspy.Catalog([event]).write(content, "QUAKEML")
     return content.getvalue()
@@ -87,6 +86,7 @@ class Services:
 
     stream: obspy.Stream = field(default_factory=waveforms)
     inventory: inv.Inventory = field(default_factory=network)
+    # QuakeML or a status: by id, under None for the recent ones, and under "around" for those of a span of time.
     events: dict = field(default_factory=lambda: {"small": origin()})
     faults: dict = field(default_factory=lambda: defaultdict(list))
     most_seconds: float = np.inf  # of all the channels in a request
@@ -116,7 +116,8 @@ class _Handler(BaseHTTPRequestHandler):
         held, (_, _, path, query, _) = self.server.held, urlsplit(self.path)
         query = dict(parse_qsl(query))
         if path == "/fdsnws/event/1/query":
-            return self.answer(200, held.events.get(query.get("eventid"), b""))
+            found = held.events.get("around" if "endtime" in query else query.get("eventid"), b"")
+            return self.answer(found, b"No.") if isinstance(found, int) else self.answer(200, found)
         if path != "/fdsnws/station/1/query":
             return self.answer(404)
         found = held.inventory.copy()

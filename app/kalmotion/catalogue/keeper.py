@@ -15,10 +15,10 @@ from kalmotion.catalogue.deliveries import Delivery, examine
 from kalmotion.catalogue.outbox import Outbox
 from kalmotion.catalogue.reviewed import Reviewed
 from kalmotion.catalogue.revision import Revision, safe_id, station_of
-from kalmotion.catalogue.store import CatalogueStore, is_one_earthquake
+from kalmotion.catalogue.store import CatalogueStore
 from kalmotion.core.errors import InputError, KalmotionError, Skipped, shorten
 from kalmotion.core.storage import room_for
-from kalmotion.domain.place import Origin
+from kalmotion.domain.place import Origin, is_one_earthquake
 from kalmotion.earthquake.fetching import FetchedEvent
 from kalmotion.io.contents import Saved
 from kalmotion.io.sources.source import Source

@@ -15,10 +15,9 @@ from kalmotion.catalogue.folder import CatalogueFolder
 from kalmotion.catalogue.revision import Revision
 from kalmotion.core.errors import InputError, shorten
 from kalmotion.core.storage import claim_folder, open_database
-from kalmotion.domain.place import Origin
+from kalmotion.domain.place import SAME_SECONDS, Origin, is_one_earthquake
 
 DATABASE = "catalogue.sqlite3"
-SAME_SECONDS, SAME_METRES = 5.0, 50e3  # within which two origins are of one earthquake
 
 MIGRATIONS = (
     """
@@ -214,13 +213,6 @@ class CatalogueStore:
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         with self._lock, self._database:
             yield self._database
-
-
-def is_one_earthquake(one: Origin, other: Origin) -> bool:
-    """Return whether two origins are too close in time and place to be told apart."""
-    assert one.time is not None
-    assert other.time is not None
-    return abs((one.time - other.time).total_seconds()) <= SAME_SECONDS and one.metres_from(other) <= SAME_METRES
 
 
 def _marks(values: Sequence[object]) -> str:

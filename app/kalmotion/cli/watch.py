@@ -24,7 +24,7 @@ def watch(
     interval: Annotated[float, typer.Option(min=0.01, max=86_400, help="Seconds between two looks.")] = 60.0,
     back_hours: Annotated[float, typer.Option(min=0, max=1e6, help="How far back the service is asked.")] = 24.0,
     late_hours: Annotated[float, typer.Option(min=0, max=1e6, help="How long late data are awaited.")] = 6.0,
-    once: Annotated[bool, typer.Option("--once", help="Look once and stop, as from cron.")] = False,
+    once: Annotated[bool, typer.Option("--once", help="Stop when nothing is left to do, as from cron.")] = False,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to compute on.")] = None,
     **options: object,
 ) -> None:
@@ -33,7 +33,8 @@ def watch(
 
     from kalmotion.io.sources.source import Source
     from kalmotion.settings import load_settings
-    from kalmotion.workflows.earthquake.watch import Watch, follow
+    from kalmotion.workflows.earthquake.watch import Watch
+    from kalmotion.workflows.earthquake.watch_folders import follow_into
 
     fields = {name: str(value) for name, value in options.items() if value is not None}
     if parse_options(EventOptions, fields).event_id:
@@ -43,8 +44,10 @@ def watch(
     source = Source.of(settings, fdsn, sds, metadata)
     if not (origins.is_dir() if origins else source.events):
         raise InputError("invalid_option", "There is nothing to follow. Give --fdsn, or a folder as --origins.")
+    if origins and origins.resolve() == output.resolve():
+        raise InputError("invalid_option", "The watch would read its own results. Give --output another folder.")
     interrupt_on_sigterm()
     say(f"Watching for earthquakes of magnitude {min_magnitude:g} or more.")
     plan = Watch(output, source, origins, fields, min_magnitude, interval, back_hours, late_hours, say)
     with suppress(KeyboardInterrupt):
-        asyncio.run(follow(plan, settings, once=once))
+        asyncio.run(follow_into(plan, settings, once=once))

@@ -14,6 +14,7 @@ from kalmotion.core.errors import Value, shorten
 EARTH_RADIUS = 6_371_000.0  # m
 DEEPEST_FREE_FIELD = 10.0  # m
 ONE_EARTHQUAKE = 10.0  # s between two agencies' times for it
+SAME_SECONDS, SAME_METRES = 5.0, 50e3  # within which two ids are taken for one earthquake
 FARTHEST_RUPTURE = 100e3  # m from its epicentre: more than a first location is off by
 
 
@@ -179,6 +180,13 @@ class Window(Value):
 
     start: datetime
     end: datetime
+
+
+def is_one_earthquake(one: Origin, other: Origin) -> bool:
+    """Return whether two origins are too close in time and place to be told apart."""
+    assert one.time is not None
+    assert other.time is not None
+    return abs((one.time - other.time).total_seconds()) <= SAME_SECONDS and one.metres_from(other) <= SAME_METRES
 
 
 def _upward(points: ArrayLike) -> Floats:

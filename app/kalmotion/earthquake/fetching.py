@@ -24,6 +24,10 @@ MOST_SILENCES_IN_A_ROW = 5  # then the source is down, and waiting on each stati
 NO_DATA = "The source has no data of it for this earthquake. They may come later, or be restricted and need a login."
 
 
+class OutOfReachError(InputError):
+    """All the metadata were read, and no station is near enough. Asking again will not change that."""
+
+
 @dataclass(frozen=True)
 class FetchedEvent:
     files: dict[str, str]  # the SHA-256 of each raw file, by name
@@ -85,7 +89,8 @@ async def fetch(
         sensors = "accelerometer or seismometer" if options.seismometers else "accelerometer"
         detail = f"The source lists no {sensors} within {options.radius_km:g} km at that time."
         unread = "".join(f" {entry.source}: {entry.message}" for entry in (*provider.passed_over, *provider.unread[:3]))
-        raise InputError("no_stations", f"{detail} Widen the radius, or check the networks and the metadata.{unread}")
+        kind = InputError if provider.unread else OutOfReachError
+        raise kind("no_stations", f"{detail} Widen the radius, or check the networks and the metadata.{unread}")
     if 2 * len(stations) + 2 > settings.max_files:
         raise settings.past("max_files", f"{len(stations):,} stations make twice as many files", "Narrow the radius")
     had: dict[str, FetchedStation | None] = {}

@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+from stat import S_ISREG
 from typing import NamedTuple
 
 from kalmotion.core.errors import InputError
@@ -46,7 +48,7 @@ def read_upload(path: Path) -> Upload:
 def _described(root: Path, path: Path) -> DiskFile:
     # SQLite takes only valid text, and a name on disk may be in any encoding.
     name = os.fsencode(path.relative_to(root).as_posix()).replace(b"\\", b"\\x5c").decode(errors="backslashreplace")
-    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises where it may not look)
-        return DiskFile(str(root), name, "")
-    status = path.stat()
-    return DiskFile(str(root), name, f"{status.st_size} {status.st_mtime_ns}")
+    with suppress(OSError):  # it may not be looked at, or has gone since it was listed
+        if S_ISREG((status := path.stat()).st_mode):
+            return DiskFile(str(root), name, f"{status.st_size} {status.st_mtime_ns}")
+    return DiskFile(str(root), name, "")

@@ -15,6 +15,7 @@ from starlette.middleware.cors import CORSMiddleware
 
 from kalmotion import __version__
 from kalmotion.catalogue.publishing import keeping
+from kalmotion.catalogue.watching import watch_of, watching
 from kalmotion.core.errors import KalmotionError, Value
 from kalmotion.instruments.catalogue import load_catalogue
 from kalmotion.runtime.queue import working
@@ -93,6 +94,7 @@ def _wrap(app: FastAPI, settings: Settings, metrics: Metrics) -> None:
 def serve(settings: Settings, host: str, port: int) -> None:
     """Serve until SIGTERM or Ctrl-C; then requests and running jobs finish first."""
     load_catalogue(settings.instruments_dir)  # a wrong instrument file should stop the start, not the first request
+    watch_of(settings)  # and so should a watch that has nothing to follow
     log_as_json()
     with _bound(host, port) as listener:
         if hasattr(socket, "TCP_USER_TIMEOUT"):  # Linux then drops a client that has stopped reading its answer
@@ -113,6 +115,7 @@ async def _serve(settings: Settings, listener: socket.socket) -> None:
         started(settings) as runner,
         working(runner, run_task) as queue,
         keeping(runner) if queue else nullcontext() as catalogue,
+        watching(catalogue, settings),
     ):
         running = Running(runner, queue, catalogue)
         app = create_app(running)

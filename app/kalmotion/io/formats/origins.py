@@ -20,7 +20,7 @@ from kalmotion.io.formats.inventory import plain_xml, xml_text
 
 MOST_CORNERS = 5000  # of a rupture
 MOST_CHARACTERS = 10_000  # in the attributes of event.xml, which every record repeats
-OWN_ATTRIBUTES = ("id", "lat", "lon", "depth", "mag", "time", "locstring")  # those that are fields of an Origin
+OWN_ATTRIBUTES = ("id", "lat", "lon", "depth", "mag", "time", "locstring", "magnitude_type")  # fields of an Origin
 STATUSES = {"confirmed": 1, "reviewed": 2, "final": 3}  # of QuakeML, above preliminary
 
 
@@ -38,22 +38,29 @@ def read_origin(upload: Upload, _: ReadContext) -> list[Origin]:
 
 def read_origins(upload: Upload) -> list[Origin]:
     """Return an origin for each event that has a time and an epicentre."""
+    return [origin for _, origin in read_events(upload) if origin]
+
+
+def read_events(upload: Upload) -> list[tuple[str, Origin | None]]:
+    """Return each event's id, with its origin if it has a time and an epicentre."""
     is_quakeml = re.search(r"<(\w+:)?quakeml\b", decode(upload.content[:32_768])) is not None
     try:
         # ShakeMap has written a DOCTYPE, and the parser of its file refuses entities. ObsPy's does not.
         content = plain_xml(upload) if is_quakeml else xml_text(upload).encode()
         content = re.sub(rb"T23:59:60(\.\d*)?", b"T23:59:59.999999", content)  # a datetime has no leap second
         if is_quakeml:
-            found = list(map(_of_quakeml, obspy.read_events(io.BytesIO(content), format="QUAKEML")))
+            events = obspy.read_events(io.BytesIO(content), format="QUAKEML")
+            found = [(short_id(str(each.resource_id)), _of_quakeml(each)) for each in events]
         else:
-            found = [_of_shakemap(each.attrib) for each in ElementTree.fromstring(content).iter("earthquake")]
+            elements = ElementTree.fromstring(content).iter("earthquake")
+            found = [(each.get("id", ""), _of_shakemap(each.attrib)) for each in elements]
     except DefusedXmlException as error:
         raise InputError("invalid_origin", f"{upload.name} declares entities. Remove them from its DOCTYPE.") from error
     except InputError as error:
         raise InputError("invalid_origin", f"{upload.name}: {error.detail}") from error
     except Exception as error:  # ObsPy's and lxml's parsers raise every kind
         raise _invalid(upload, "is damaged, or is neither QuakeML nor ShakeMap's event.xml") from error
-    return [origin for origin in found if origin and origin.time]
+    return found
 
 
 def read_retractions(upload: Upload) -> list[str]:
@@ -190,7 +197,8 @@ def _of_shakemap(stated: dict[str, str]) -> Origin | None:
     others = {name: value for name, value in stated.items() if name not in OWN_ATTRIBUTES}
     if sum(len(name + value) for name, value in others.items()) > MOST_CHARACTERS:
         raise InputError("invalid_origin", f"Its attributes hold over {MOST_CHARACTERS:,} characters. Shorten them.")
-    return origin and origin.model_copy(update={"shakemap_attributes": others})
+    kind = shorten(stated.get("magnitude_type", ""), 32) or None  # not ShakeMap's: it carries QuakeML's through a watch
+    return origin and origin.model_copy(update={"shakemap_attributes": others, "magnitude_type": kind})
 
 
 def _invalid(upload: Upload, fault: str) -> InputError:

@@ -34,6 +34,10 @@ class SilenceError(SourceError):
     """No answer came at all, so the fault is not one station's."""
 
 
+class AbsenceError(SourceError):
+    """The server has no such thing: 404, or the 409 with which USGS answers for a deleted earthquake."""
+
+
 class _PassingError(Exception):
     """A fault that another attempt may not meet."""
 
@@ -144,7 +148,8 @@ def _refusal(service: str, status: int) -> SourceError:
     if status == HTTPStatus.REQUEST_ENTITY_TOO_LARGE:
         return SourceError("source_limit", f"The {service} service finds the request too large. Ask for less.")
     remedy = "Check its address, which ends before /fdsnws, and what was asked for."
-    return SourceError("source_refused", f"The {service} service refuses the request (status {status}). {remedy}")
+    kind = AbsenceError if status in (HTTPStatus.NOT_FOUND, HTTPStatus.CONFLICT) else SourceError
+    return kind("source_refused", f"The {service} service refuses the request (status {status}). {remedy}")
 
 
 def _retry_after(header: str, otherwise: float) -> float:

@@ -98,6 +98,13 @@ async def process_event(
     return EventOutcome(new, earthquake, found.stations, lacking, files, failed, found.unread, unused)
 
 
+def remove_exports(output: Path) -> None:
+    """Take an earthquake's exports away. Its raw files stay, from which they can be made again."""
+    with closing(claim_folder(output)):
+        (output / EXPORTED).parent.mkdir(exist_ok=True)
+        _publish(output, output, [])
+
+
 async def _export(
     runner: Runner, output: Path, fields: dict[str, str], paths: list[Path], found: FetchedEvent, listener: Listener
 ) -> tuple[list[str], tuple[Skipped, ...]]:
