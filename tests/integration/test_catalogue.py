@@ -176,6 +176,7 @@ def test_bad_changes_are_refused_and_change_nothing(service):
         quake.rule("XX.S0..HNE", options={"offset": "keep"}),
         quake.rule("XX.S0..HN", options={"instrument": "none-such"}),
         post(service, *sac(station())),
+        post(service, origin(quake.later + 900, name=quake.id)),
         post(service, origin(quake.later, name=quake.id), method="none"),
         service.http.get(EVENTS, params={"cursor": "x"}),
     ]

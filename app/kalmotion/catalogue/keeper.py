@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from weakref import WeakValueDictionary
 
@@ -29,6 +29,7 @@ from kalmotion.runtime.runner import Runner
 from kalmotion.workflows.correct import check_periods
 from kalmotion.workflows.earthquake.collecting import fetch_event
 
+LARGEST_SHIFT = timedelta(minutes=10)  # of an origin time: beyond it, an id has probably been used twice
 OF_ONE_REQUEST = ("event_id", "format", "series", "raw")  # options that an earthquake does not keep
 
 
@@ -48,7 +49,8 @@ class Catalogue:
         options = parse_options(EventOptions, fields)
         check_periods(options, self.runner.settings)
         delivery = await self.runner.run_here(examine, files, options, self.runner.for_workers)
-        retracted = [await self.set_status(each, "retracted") for each in delivery.retracted if self.store.id_of(each)]
+        known = filter(self.store.id_of, delivery.retracted)
+        retracted = [await self.set_status(each, "retracted", None, expected) for each in known]
         if delivery.origin is None and delivery.retracted and options.event_id in (None, *delivery.retracted):
             return retracted[0] if retracted else self.store.revision(delivery.retracted[0])
         origin = delivery.origin or self.store.revision(options.event_id or "").origin
@@ -118,6 +120,9 @@ class Catalogue:
         own = origin.model_copy(update={"id": name})
         last = self.store.revision(name) if self.store.id_of(name) else Revision(id=name, origin=own)
         _check_revision(last, expected)
+        if own.time and abs(own.time - last.time) > LARGEST_SHIFT and not fields.get("event_id"):
+            detail = f"The id {name} is that of the earthquake of {last.time:%Y-%m-%d %H:%M} UTC. Give this one its own"
+            raise InputError("invalid_origin", f"{detail}; or, if that time was wrong, name it in `event_id`.")
         if not own.shakemap_attributes:  # an operator's `mech` outlasts an agency's update
             own = own.model_copy(update={"shakemap_attributes": last.origin.shakemap_attributes})
         given = last.options | {key: value for key, value in fields.items() if key not in OF_ONE_REQUEST}
@@ -170,13 +175,13 @@ class Catalogue:
     ) -> Revision:
         """The caller holds the earthquake's lock. A draft that turns out to be like the last is no revision."""
         folder = self.store.folder
-        draft = await self._with_facts(draft, every_station=correct)
+        facts = await self._facts_at(draft.time)
+        draft = draft.model_copy(update={"stations": facts})
         if correct or any(draft.own_options(name) != last.own_options(name) for name in _sensors(last, draft)):
             async with self._scratch() as scratch:
-                draft = await self._with_facts(
-                    await corrected(self.runner, folder, draft, scratch), every_station=False
-                )
+                draft = await corrected(self.runner, folder, draft, scratch)
             draft = _after_new_records(last, draft, by_reviewer=not correct)
+        draft = draft.model_copy(update={"stations": _of_its_stations(facts, draft)})
         draft, rows = await asyncio.to_thread(Reviewed(folder, draft).judged_together)
         if draft.model_dump_json() == last.model_dump_json() and not aliases:
             return last
@@ -189,18 +194,15 @@ class Catalogue:
         self.outbox.wake()
         if _keys(revision) != _keys(last):  # the last one's stay, for an export that is under way
             await asyncio.to_thread(folder.drop_records, revision.id, _keys(revision) | _keys(last))
+        # A station that changed meanwhile may not have had a record yet, and so got no letter for this earthquake.
+        if _of_its_stations(await self._facts_at(revision.time), revision) != revision.stations:
+            return await self._revise(revision, revision, "a station changed", None)
         return revision
 
-    async def _with_facts(self, draft: Revision, *, every_station: bool) -> Revision:
-        """Before a correction it is not known which stations have a record."""
-        named = {
-            station_of(name) for name in (*(each.id for each in draft.records), *(e.source for e in draft.skipped))
-        }
+    async def _facts_at(self, time: datetime) -> dict[str, StationFacts]:
         facts = await asyncio.to_thread(self.store.facts)
-        bearing = {code: each.bearing_on(draft.time) for code, each in facts.items() if every_station or code in named}
-        return draft.model_copy(
-            update={"stations": {code: own for code, own in bearing.items() if own != StationFacts()}}
-        )
+        bearing = {code: each.bearing_on(time) for code, each in facts.items()}
+        return {code: each for code, each in bearing.items() if each != StationFacts()}
 
     @asynccontextmanager
     async def _changing(self, event_id: str) -> AsyncIterator[None]:
@@ -235,6 +237,11 @@ async def _to_the_end(storing: asyncio.Future[None]) -> None:
     except asyncio.CancelledError:
         await asyncio.wait([storing])
         raise
+
+
+def _of_its_stations(facts: dict[str, StationFacts], revision: Revision) -> dict[str, StationFacts]:
+    sensors = *(each.id for each in revision.records), *(each.source for each in revision.skipped)
+    return {code: facts[code] for code in sorted(facts.keys() & map(station_of, sensors))}
 
 
 def _keys(revision: Revision) -> set[str]:
