@@ -133,8 +133,19 @@ def test_a_distant_earthquake_is_no_failure_and_waits_for_another_origin(bench):
     bench.put()
     bench.during = raising(OutOfReachError("no_stations", "None is near."))
     assert (bench.once(), bench.once()) == (["small 5.5"], [])
-    bench.put(latitude=41)
+    bench.put(latitude=40.1)
     assert bench.once() == ["small 5.5"]
+
+
+def test_an_earthquake_that_is_moved_out_of_reach_does_not_stay_published_at_its_first_place(bench):
+    bench.put()
+    bench.once()
+    bench.put(latitude=-30)
+    bench.during = raising(OutOfReachError("no_stations", "None is near."))
+    assert (bench.once(), bench.once()) == (["small 5.5", "small retracted"], [])
+    bench.put()
+    bench.during = lambda _: None
+    assert bench.once() == ["small 5.5 restored"]
 
 
 def test_a_failure_fails_every_run_until_it_is_given_up_aloud(bench):

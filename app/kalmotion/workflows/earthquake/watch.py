@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Literal, Protocol
 
 from kalmotion.core.errors import KalmotionError
+from kalmotion.domain.place import SAME_METRES
 from kalmotion.earthquake.fetching import OutOfReachError
 from kalmotion.earthquake.notices import Bulletin, Notice, ask_after, from_folder, from_service
 from kalmotion.io.sources.source import Source
@@ -96,12 +97,8 @@ class _Follower:
         if self._state.note_alias(notice.id, name):
             watch.say(f"{notice.id} is the earthquake {name} under another id.")
         try:
-            result = await self._destination.process(name, notice, again=known is not None, restored=retracted)
+            result, retracted = await self._process(name, notice, known)
             failure = "Some of its records could not be corrected." if result == "failed" else None
-            retracted = False
-        except OutOfReachError as error:
-            watch.say(f"{name} is out of reach, and is left until its origin changes: {error.detail}")
-            result = "whole"
         except Exception as error:  # noqa: BLE001
             result, failure = "failed", _cause(error)
             watch.say(f"{name} is not done: {failure}")
@@ -122,6 +119,19 @@ class _Follower:
         causes = [*sorted(self._unseen), *([f"Not done: {', '.join(failed)}."] if failed else [])]
         if causes:
             raise KalmotionError("not_done", f"{' '.join(causes)} Mend the cause, and run it again.")
+
+    async def _process(self, name: str, notice: Notice, known: Followed | None) -> tuple[Completeness, bool]:
+        """With whether it is retracted afterwards."""
+        retracted = known is not None and known.retracted
+        try:
+            return await self._destination.process(name, notice, again=known is not None, restored=retracted), False
+        except OutOfReachError as error:
+            self._watch.say(f"{name} is out of reach, and is left until its origin changes: {error.detail}")
+        # Such as a distant earthquake that was first located inside the network.
+        if known and known.origin and known.origin.metres_from(notice.origin) > SAME_METRES:
+            await self._retract(known, "has been moved away")
+            return "whole", True
+        return "whole", retracted
 
     async def _bulletin(self) -> Bulletin:
         watch = self._watch
@@ -152,7 +162,7 @@ class _Follower:
     def _should_be_listed(self, event: Followed) -> bool:
         if event.retracted or event.service is None or event.service != self._watch.service:
             return False
-        at = event.origin and event.origin.time
+        at = event.origin.time if event.origin else None
         return at is not None and at.timestamp() > time.time() - 3600 * self._watch.back_hours
 
     async def _retract(self, event: Followed, how: str) -> None:
