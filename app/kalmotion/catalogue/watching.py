@@ -72,18 +72,20 @@ async def _keep_following(watch: Watch, catalogue: Catalogue) -> None:
 class _IntoCatalogue:
     catalogue: Catalogue
 
-    async def process(self, name: str, notice: Notice, *, again: bool, restored: bool) -> Completeness:
+    async def process(self, name: str, notice: Notice, *, again: bool, restored: bool, news: bool) -> Completeness:
         store = self.catalogue.store
         before = store.revision(name).number if store.id_of(name) else 0
         # The catalogue must know it by its first id, under which it would be retracted.
         contents = {"event.xml": (notice if before else notice.named(name)).content, "rupture.json": notice.rupture}
+        if before and not news:  # an operator may have sent a better origin since
+            contents = {}
         with tempfile.TemporaryDirectory(dir=store.folder.scratch) as scratch:
             files = []
             for file, content in contents.items():
                 if content:
                     Path(scratch, file).write_bytes(content)
                     files.append(Saved(file, Path(scratch, file)))
-            revision = await self.catalogue.add(files, {})
+            revision = await self.catalogue.add(files, {} if files else {"event_id": name})
         if restored and revision.status == "retracted":
             revision = await self.catalogue.set_status(revision.id, "automatic")
         if revision.number != before:

@@ -38,7 +38,7 @@ class Bench:
         asyncio.run(follow(self.watch(*service, **settings), self, once=True))
         return self.steps
 
-    async def process(self, name, notice, *, again, restored):
+    async def process(self, name, notice, *, again, restored, news):
         self.steps.append(f"{name} {notice.origin.magnitude}{' restored' if restored else ''}")
         return self.during(name) or "whole"
 

@@ -40,9 +40,12 @@ class Watch:
 
 
 class Destination(Protocol):
-    """Where a watch's earthquakes go. `name` is the first id under which one came. Each step may be repeated."""
+    """Where a watch's earthquakes go. `name` is the first id under which one came. Each step may be repeated.
 
-    async def process(self, name: str, notice: Notice, *, again: bool, restored: bool) -> Completeness: ...
+    Without `news`, this notice has been processed before, and only late data are looked for.
+    """
+
+    async def process(self, name: str, notice: Notice, *, again: bool, restored: bool, news: bool) -> Completeness: ...
     async def retract(self, name: str) -> None: ...
 
 
@@ -123,8 +126,10 @@ class _Follower:
     async def _process(self, name: str, notice: Notice, known: Followed | None) -> tuple[Completeness, bool]:
         """With whether it is retracted afterwards."""
         retracted = known is not None and known.retracted
+        again = known is not None
+        news = known is None or known.failure is not None or known.fingerprint not in _fingerprints(self._watch, notice)
         try:
-            return await self._destination.process(name, notice, again=known is not None, restored=retracted), False
+            return await self._destination.process(name, notice, again=again, restored=retracted, news=news), False
         except OutOfReachError as error:
             self._watch.say(f"{name} is out of reach, and is left until its origin changes: {error.detail}")
         # Such as a distant earthquake that was first located inside the network.

@@ -29,7 +29,7 @@ class _Folders:
     watch: Watch
     runner: Runner
 
-    async def process(self, name: str, notice: Notice, *, again: bool, restored: bool) -> Completeness:
+    async def process(self, name: str, notice: Notice, *, again: bool, restored: bool, news: bool) -> Completeness:
         watch, folder, origin = self.watch, self.watch.output / _folder_name(name), notice.named(name).content
         outcome = await process_event(
             self.runner, origin, watch.source, watch.options, folder, again=again, rupture=notice.rupture
