@@ -36,7 +36,6 @@ class Catalogue:
         self.store, self.runner, self.outbox = store, runner, Outbox(store, runner.settings)
         self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         self._arriving: list[tuple[str, Origin]] = []  # so that two agencies' first origins meet before one is stored
-        self._stations = asyncio.Lock()
 
     async def reviewed(self, alias: str) -> Reviewed:
         """Return an earthquake as it stands; raise if there is none."""
@@ -97,12 +96,10 @@ class Catalogue:
         async with self._last(alias, None) as last:
             return await self._revise(last, last, cause, reviewer, correct=correct)
 
-    async def change_station(self, code: str, changes: Mapping[str, object], reviewer: str) -> None:
-        """Store these fields of a station's facts. Its earthquakes follow, through the outbox."""
-        async with self._stations:
-            before = (await asyncio.to_thread(self.store.facts, [code])).get(code, StationFacts())
-            with room_for("The station"):
-                await asyncio.to_thread(self.store.commit_facts, code, before.model_copy(update=changes), reviewer)
+    async def change_stations(self, changes: Mapping[str, Mapping[str, object]], reviewer: str) -> None:
+        """Store these fields of each station's facts. Their earthquakes follow, through the outbox."""
+        with room_for("The change"):
+            await asyncio.to_thread(self.store.commit_facts, changes, reviewer)
         self.outbox.wake()
 
     async def _add(

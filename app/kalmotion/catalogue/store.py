@@ -4,7 +4,7 @@ import shutil
 import sqlite3
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -163,6 +163,10 @@ class CatalogueStore:
         statement = f"SELECT * FROM events WHERE {' AND '.join(conditions)} ORDER BY time DESC, id DESC LIMIT ?"
         return self.query(statement, *(value for values in conditions.values() for value in values), limit)
 
+    def station_codes(self) -> list[str]:
+        """Return every station that has had a record, or of which something has been stated."""
+        return [row[0] for row in self.query("SELECT code FROM stations ORDER BY code")]
+
     def facts(self, codes: Iterable[str] | None = None) -> dict[str, StationFacts]:
         """Return what people have stated of these stations, or of all. Those of which they have not are left out."""
         rows = self.query("SELECT code, facts FROM stations WHERE facts != '{}'")
@@ -195,20 +199,13 @@ class CatalogueStore:
             _insert(database, "INSERT OR IGNORE INTO stations (code)", [(each.station,) for each in records])
             _insert(database, "INSERT INTO outbox (channel, event, revision)", [(to, name, number) for to in channels])
 
-    def commit_facts(self, code: str, facts: StationFacts, reviewer: str) -> None:
-        """Store a station's facts, and a letter for each of its earthquakes that they change."""
+    def commit_facts(self, changes: Mapping[str, Mapping[str, object]], reviewer: str) -> None:
+        """Store these fields of each station's facts, and a letter for each earthquake they change, all or nothing."""
         with self._transaction() as database:
-            before = self.facts([code]).get(code, StationFacts())
-            content = facts.model_dump_json(exclude_defaults=True)
-            _insert(database, "REPLACE INTO stations", [(code, content)])
-            _insert(database, "INSERT INTO station_changes", [(code, time.time(), reviewer, content)])
-            own = database.execute(
-                "SELECT DISTINCT event, time FROM records WHERE station = ? ORDER BY time DESC", (code,)
-            )
-            times = {event: datetime.fromtimestamp(at).astimezone() for event, at in own}
-            changed = [event for event, at in times.items() if before.bearing_on(at) != facts.bearing_on(at)]
-            letters = [("station", event, code, reviewer) for event in changed]
-            _insert(database, "INSERT INTO outbox (channel, event, station, reviewer)", letters)
+            known = self.facts(changes)  # before the first write, since a query commits
+            for code, fields in changes.items():
+                before = known.get(code, StationFacts())
+                _change_facts(database, code, before, before.model_copy(update=fields), reviewer)
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
@@ -221,6 +218,19 @@ def is_one_earthquake(one: Origin, other: Origin) -> bool:
     assert one.time is not None
     assert other.time is not None
     return abs((one.time - other.time).total_seconds()) <= SAME_SECONDS and one.metres_from(other) <= SAME_METRES
+
+
+def _change_facts(
+    database: sqlite3.Connection, code: str, before: StationFacts, facts: StationFacts, reviewer: str
+) -> None:
+    content = facts.model_dump_json(exclude_defaults=True)
+    _insert(database, "REPLACE INTO stations", [(code, content)])
+    _insert(database, "INSERT INTO station_changes", [(code, time.time(), reviewer, content)])
+    own = database.execute("SELECT DISTINCT event, time FROM records WHERE station = ? ORDER BY time DESC", (code,))
+    times = {event: datetime.fromtimestamp(at).astimezone() for event, at in own}
+    changed = [event for event, at in times.items() if before.bearing_on(at) != facts.bearing_on(at)]
+    letters = [("station", event, code, reviewer) for event in changed]
+    _insert(database, "INSERT INTO outbox (channel, event, station, reviewer)", letters)
 
 
 def _marks(values: Sequence[object]) -> str:

@@ -51,8 +51,10 @@ def event(
         if origin and event_id:
             raise InputError("invalid_option", NAME_IT)
         fields.pop("event_id", None)  # the service may answer under another of the earthquake's ids
-    named = _read(Path(origin or "")) if is_file else str(origin or event_id)
-    _show(asyncio.run(_process(settings, source, named, _read(rupture) if rupture else None, fields, output)), output)
+    named = read_file(Path(origin or "")) if is_file else str(origin or event_id)
+    _show(
+        asyncio.run(_process(settings, source, named, read_file(rupture) if rupture else None, fields, output)), output
+    )
 
 
 async def _process(
@@ -81,7 +83,8 @@ async def _process(
             return found
 
 
-def _read(path: Path) -> bytes:
+def read_file(path: Path) -> bytes:
+    """Return the content of a file that the user named."""
     try:
         return path.read_bytes()
     except OSError as error:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from kalmotion import __version__, examples, kinds
+from kalmotion.cli.catalogue import catalogue
 from kalmotion.cli.display import (
     progress_bars,
     say,
@@ -144,6 +145,7 @@ def batch(
 
 app.command()(event)
 app.command()(watch)
+app.add_typer(catalogue, name="catalogue")
 
 
 @app.command()
@@ -157,10 +159,13 @@ def example(
     from kalmotion.exports.files import File, write_files
 
     case, folder = examples.build(name), folder or Path(f"{name}-example")
-    *inputs, truth = write_files([File(file.name, file.content) for file in (*case.inputs, case.truth)], folder)
+    for file in (*case.inputs, case.truth):
+        write_files([File(Path(file.name).name, file.content)], (folder / file.name).parent)
+    inputs = dict.fromkeys(str(folder / Path(file.name).parts[0]) for file in case.inputs)  # files, or their folders
     flags = [word for option, value in case.options.items() for word in (f"--{option}", value)]
-    say(f"Wrote the case to {folder}; the truth is in {truth.name}. Run it with:")
-    say(shlex.join(["kalmotion", *case.command, *map(str, inputs), *flags, "-o", str(folder / "result")]))
+    output = [] if case.command[0] == "catalogue" else ["-o", str(folder / "result")]
+    say(f"Wrote the case to {folder}; the truth is in {case.truth.name}. Run it with:")
+    say(shlex.join(["kalmotion", *case.command, *inputs, *flags, *output]))
 
 
 def main() -> None:

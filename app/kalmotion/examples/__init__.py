@@ -8,7 +8,7 @@ from kalmotion.kinds import KINDS
 if TYPE_CHECKING:
     from kalmotion.examples.case import Case
 
-NAMES = ("samtac", "station", "event", *KINDS)
+NAMES = ("samtac", "station", "event", "catalogue", *KINDS)
 
 
 def build(name: str) -> "Case":

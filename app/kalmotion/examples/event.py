@@ -37,7 +37,7 @@ def build() -> Case:
     files = (
         Upload("XX.mseed", waveforms.getvalue()),
         Upload("XX.xml", stationxml(places, ORIGIN)),
-        _origin(),
+        Upload("event.xml", event_xml("simulated", ORIGIN, LATITUDE, LONGITUDE, MAGNITUDE)),
         _rupture(),
     )
     headings = "station", "epicentral (m)", "larger horizontal PGA (m/s2)", "east offset (m)", "north offset (m)"
@@ -49,7 +49,7 @@ def _ground(distance: float, bearing: float, rng: np.random.Generator) -> tuple[
     path = np.hypot(distance, DEPTH)
     peak = 4.5 * (path / 1e4) ** -1.25 * rng.lognormal(0, 0.25)
     ground = np.array(
-        [peak * share * (_shock(0, path, 3, rng) + 0.3 * _shock(AFTERSHOCK, path, 1, rng)) for share in (1, 1, 0.55)]
+        [peak * share * (shock(0, path, 3, rng) + 0.3 * shock(AFTERSHOCK, path, 1, rng)) for share in (1, 1, 0.55)]
     )
     # A screw dislocation's offset along the strike, fading past the fault's ends.
     across, along = distance * np.sin(np.radians(bearing - STRIKE)), distance * np.cos(np.radians(bearing - STRIKE))
@@ -60,7 +60,9 @@ def _ground(distance: float, bearing: float, rng: np.random.Generator) -> tuple[
     return ground, offset
 
 
-def _shock(began: float, path: float, seconds: float, rng: np.random.Generator) -> Floats:
+def shock(began: float, path: float, seconds: float, rng: np.random.Generator) -> Floats:
+    """Return the P and S waves, with a peak of 1, of a source `path` m away that lasts about `seconds`."""
+
     def arrival(speed: float) -> Floats:
         since = np.maximum(TIME - began - path / speed, 0) / (seconds * (0.6 + path / 1e5))
         return np.asarray(since**2 * np.exp(-1.5 * since))
@@ -69,22 +71,31 @@ def _shock(began: float, path: float, seconds: float, rng: np.random.Generator) 
     return band_limited(shaking, RATE, 7 / (1 + path / 6e4), 0.3)
 
 
+def sensed(ground: Floats, rng: np.random.Generator) -> Floats:
+    """Return three components of acceleration with a sensor's noise and offsets."""
+    return ground + rng.normal(0, 5e-5, ground.shape) + rng.normal(0, 0.01, (3, 1))
+
+
+def as_stream(station: str, counts: Floats, origin: obspy.UTCDateTime) -> obspy.Stream:
+    """Return a station's three components, rounded to whole counts."""
+    header = {"network": "XX", "station": station, "sampling_rate": RATE, "starttime": origin - BEFORE}
+    rows = zip(np.round(counts).astype(np.int32), COMPONENTS, strict=True)
+    return obspy.Stream([obspy.Trace(row, header | {"channel": code}) for row, code in rows])
+
+
 def _recorded(number: int, ground: Floats, rng: np.random.Generator) -> obspy.Stream:
-    sensed = ground + rng.normal(0, 5e-5, ground.shape) + rng.normal(0, 0.01, (3, 1))
+    output = sensed(ground, rng)
     if number == CLIPPED:
-        sensed = sensed.clip(-0.7 * np.abs(ground[0]).max(), 0.7 * np.abs(ground[0]).max())
-    counts = np.round(COUNTS * sensed * (10 if number == MISCALIBRATED else 1)).astype(np.int32)
-    header = {"network": "XX", "station": f"S{number + 1:02d}", "sampling_rate": RATE, "starttime": ORIGIN - BEFORE}
-    stream = obspy.Stream(
-        [obspy.Trace(row, header | {"channel": code}) for row, code in zip(counts, COMPONENTS, strict=True)]
-    )
+        output = output.clip(-0.7 * np.abs(ground[0]).max(), 0.7 * np.abs(ground[0]).max())
+    stream = as_stream(f"S{number + 1:02d}", COUNTS * output * (10 if number == MISCALIBRATED else 1), ORIGIN)
     return stream.cutout(ORIGIN + 14, ORIGIN + 15) if number == BROKEN else stream
 
 
-def _origin() -> Upload:
-    place = f'lat="{LATITUDE}" lon="{LONGITUDE}" depth="{DEPTH / 1000}" mag="{MAGNITUDE}"'
-    names = 'id="simulated" netid="xx" network="" locstring="A simulated earthquake"'
-    return Upload("event.xml", f'<earthquake {names} {place} time="{ORIGIN}"/>\n'.encode())
+def event_xml(name: str, time: obspy.UTCDateTime, latitude: float, longitude: float, magnitude: float) -> bytes:
+    """Return ShakeMap's event.xml of a simulated earthquake."""
+    place = f'lat="{latitude}" lon="{longitude}" depth="{DEPTH / 1000}" mag="{magnitude}"'
+    names = f'id="{name}" netid="xx" network="" locstring="A simulated earthquake"'
+    return f'<earthquake {names} {place} time="{time}"/>\n'.encode()
 
 
 def _rupture() -> Upload:

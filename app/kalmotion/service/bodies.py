@@ -1,4 +1,4 @@
-"""A small JSON body. It is read here, since the framework would hold one of any size in memory."""
+"""A small body. It is read here, since the framework would hold one of any size in memory."""
 
 import asyncio
 from typing import Any, TypeVar
@@ -14,19 +14,25 @@ Body = TypeVar("Body", bound=Value)
 
 async def read_body(request: Request, service: Running, model: type[Body], remedy: str, longest: int = 16_384) -> Body:
     """Return the body, checked. `remedy` is a sentence without its full stop."""
-    body = b""
-    try:
-        async with asyncio.timeout(service.settings.upload_seconds):
-            async for piece in request.stream():
-                if len(body := body + piece) > longest:
-                    detail = f"The body has over {longest:,} bytes. Keep a reason within 500 characters."
-                    raise InputError("limit_exceeded", detail)
-    except TimeoutError:
-        raise InputError("request_timeout", "The body stopped before its end. Send it again.") from None
+    body = await read_bytes(request, service, longest, "Keep a reason within 500 characters")
     try:
         return model.model_validate_json(body)
     except ValidationError as error:
         raise InputError("invalid_option", f"{remedy} ({describe(error)}).") from None
+
+
+async def read_bytes(request: Request, service: Running, longest: int, if_longer: str) -> bytes:
+    """Return the body as it came. `if_longer` is a remedy without its full stop."""
+    body = bytearray()
+    try:
+        async with asyncio.timeout(service.settings.upload_seconds):
+            async for piece in request.stream():
+                body += piece
+                if len(body) > longest:
+                    raise InputError("limit_exceeded", f"The body has over {longest:,} bytes. {if_longer}.")
+    except TimeoutError:
+        raise InputError("request_timeout", "The body stopped before its end. Send it again.") from None
+    return bytes(body)
 
 
 def body_schema(model: type[Value]) -> dict[str, Any]:

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import kalmotion
-from kalmotion import examples
 from kalmotion.cli.main import main
+from kalmotion.kinds import KINDS
 from simulate import epoch, inventory, misfit, recorded, response, saved, trace
 
 
@@ -53,7 +53,7 @@ def test_a_failure_exits_non_zero_with_its_reason(run, tmp_path, words, named):
     assert named in reason
 
 
-@pytest.mark.parametrize("name", examples.NAMES[3:])
+@pytest.mark.parametrize("name", KINDS)
 @pytest.mark.slow
 def test_each_other_example_runs_as_printed(run, tmp_path, name):
     code, table, _ = run(*shlex.split(run("example", name)[1].splitlines()[-1])[1:])

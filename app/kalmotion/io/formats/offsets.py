@@ -1,25 +1,22 @@
 """Static GNSS offsets: a table with a row for each station, and no times."""
 
 import re
-import unicodedata
 from collections.abc import Iterator
 from itertools import islice, zip_longest
 from typing import NamedTuple
 
-from kalmotion.core.errors import InputError, shorten
+from kalmotion.core.errors import InputError
 from kalmotion.core.text import decode
 from kalmotion.core.units import parse_unit
 from kalmotion.domain.record import EAST, NORTH, UP, GnssOffset, Orientation
 from kalmotion.io.contents import ReadContext, Upload
 from kalmotion.io.tables.header import Column, column_named
-from kalmotion.io.tables.layout import BLANKS, MISSING, kind_of, split
+from kalmotion.io.tables.layout import kind_of
+from kalmotion.io.tables.listed import HEADER_LINES, STATION, headings, plain_number, rows_under
 
 AZIMUTH_STD = 7.0  # degrees: the root mean square by which eight Iquique sensors were off their stated azimuths
 LARGEST = 100.0  # m: more than any fault has slipped
-HEADER_LINES = 30
-_STATION = re.compile(r"(?i)(station|sta|site)([ _]?(code|id|name))?")
 _AZIMUTH_STD = re.compile(r"(?i)azimuth[ _]std.*")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _WORDS = {EAST: "east", NORTH: "north", UP: "up"}
 
 
@@ -49,32 +46,30 @@ def read(upload: Upload, context: ReadContext) -> Iterator[GnssOffset]:
     if lacking := [_WORDS[way] for way in header.values if way not in header.errors]:
         detail = f"An offset needs its standard deviation. Add a column such as `{lacking[0]}_std (m)`."
         raise InputError("unreadable_file", detail)
-    station, azimuth_std = header.place_of(_STATION), header.place_of(_AZIMUTH_STD)
-    for number, cells in _rows(lines, header.line, header.separator):
+    station, azimuth_std = header.place_of(STATION), header.place_of(_AZIMUTH_STD)
+    for number, cells in rows_under(lines, header.line, header.separator):
         cells += [""] * len(header.columns)
         if any(cells[len(header.columns) :]):
             raise InputError("unreadable_file", f"Line {number} has more cells than the header. Correct or delete it.")
-        heading = None if azimuth_std is None else _number(cells[azimuth_std], number)
+        heading = None if azimuth_std is None else plain_number(cells[azimuth_std], number)
         if components := dict(_components(header, cells, number)):
             name = None if station is None else cells[station]
             yield GnssOffset(upload.name, name, components, AZIMUTH_STD if heading is None else abs(heading))
 
 
 def _find_header(lines: list[str]) -> _Header | None:
-    for number, line in enumerate(line[:2000] for line in lines[:HEADER_LINES]):
-        separator = next((each for each in ";\t|," if each in line), BLANKS)
-        joined = re.sub(r"\s+(?=[(\[])", "", line) if separator == BLANKS else line
-        names = [cell.strip() for cell in next(split([joined.lstrip("#% ")], separator))]
+    for number, line in enumerate(lines[:HEADER_LINES]):
+        separator, names = headings(line)
         if not any(Orientation.from_words(column_named(name).name) in _WORDS for name in names):
             continue
-        below = [cells for _, cells in islice(_rows(lines, number, separator), 3)]
+        below = [cells for _, cells in islice(rows_under(lines, number, separator), 3)]
         in_units = bool(below) and any(map(parse_unit, below[0][1:])) and "n" not in map(kind_of, below[0])
         units = [cell.strip("()[] ") for cell in below.pop(0)] if in_units else []
         columns = [column_named(name, unit) for name, unit in zip_longest(names, units[: len(names)], fillvalue="")]
         ways = {at: way for at, column in enumerate(columns) if (way := Orientation.from_words(column.name)) in _WORDS}
         values = {way: at for at, way in ways.items() if not columns[at].is_error}
         errors = {way: at for at, way in ways.items() if columns[at].is_error}
-        first = next(_rows(lines, number, separator))[0] - 1 if in_units else number
+        first = next(rows_under(lines, number, separator))[0] - 1 if in_units else number
         header = _Header(first, separator, columns, values, errors)
         if _is_static(header, below):
             return header
@@ -84,7 +79,7 @@ def _find_header(lines: list[str]) -> _Header | None:
 def _is_static(header: _Header, rows: list[list[str]]) -> bool:
     """Lengths without times, in one row or in a row for each station. Anything else may be a series."""
     units = [header.columns[at].unit for at in header.values.values()]
-    by_station = header.place_of(_STATION) is not None
+    by_station = header.place_of(STATION) is not None
     if not units or not rows or any(unit and unit.base != "m" for unit in units):
         return False
     if any(column.is_time for column in header.columns) or not (header.errors or (any(units) and by_station)):
@@ -92,19 +87,12 @@ def _is_static(header: _Header, rows: list[list[str]]) -> bool:
     return len(rows) == 1 or (by_station and "m" not in map(kind_of, rows[0]))
 
 
-def _rows(lines: list[str], header: int, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """Under the line of index `header`, each with its line number."""
-    for number, line in enumerate(islice(lines, header + 1, None), header + 2):
-        if line.strip(' \t,;|"') and not line.lstrip().startswith("#") and line != lines[header]:
-            yield number, [cell.strip() for cell in next(split([line[:20_000]], separator))]
-
-
 def _components(header: _Header, cells: list[str], line: int) -> Iterator[tuple[Orientation, tuple[float, float]]]:
     for way, at in header.values.items():
         unit = header.columns[at].unit
         if unit is None:
             raise InputError("unknown_units", f"Its offsets have no unit. Name the column `{_WORDS[way]} (m)`.")
-        value, std = _number(cells[at], line), _number(cells[header.errors[way]], line)
+        value, std = plain_number(cells[at], line), plain_number(cells[header.errors[way]], line)
         if value is None:
             continue
         std = (std or 0) * (header.columns[header.errors[way]].unit or unit).factor
@@ -114,12 +102,3 @@ def _components(header: _Header, cells: list[str], line: int) -> Iterator[tuple[
             )
             raise InputError("unreadable_file", detail)
         yield way, (value * unit.factor, std)
-
-
-def _number(cell: str, line: int) -> float | None:
-    if cell.lower() in MISSING:
-        return None
-    plain = unicodedata.normalize("NFKC", cell).replace("−", "-").replace(",", ".")  # no offset groups thousands
-    if not _NUMBER.fullmatch(plain):
-        raise InputError("unreadable_file", f"Line {line} holds {shorten(cell)!r} where a number belongs. Correct it.")
-    return float(plain)
