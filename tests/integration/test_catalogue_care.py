@@ -58,7 +58,10 @@ def copy(running, folder, tmp_path):
 def test_the_example_has_one_suspect_and_its_true_peaks(running, folder):
     stations = running.http.get(STATIONS).json()["stations"]
     truth = np.loadtxt(folder / "a case/truth.csv", delimiter=",", skiprows=1)[:10]
-    peaks = [max(each["pga"] for each in own["channels"][:2]) for own in running.http.get(FIRST).json()["records"]]
+    peaks = [
+        max(each["measures"]["pga"] for each in own["channels"][:2])
+        for own in running.http.get(FIRST).json()["records"]
+    ]
     assert [(each["id"], found["code"]) for each in stations for found in each["suspicions"]] == [("XX.S25", "gain")]
     assert peaks == pytest.approx(truth[:, 2] * truth[:, 3], rel=0.05)
 
@@ -131,7 +134,7 @@ def test_a_table_of_stations_is_stored_whole_or_not_at_all(running, copy, tmp_pa
     stored = http.post(STATIONS, params={"reviewer": "day"}, content=table.format(760)).json()
     assert stored == {"stations": ["XX.S29", "XX.NEW"], "unused_columns": []}
     assert http.get(f"{STATIONS}/XX.NEW").json()["vs30"] == 760
-    eventually(lambda: http.get(FIRST).json()["records"][8]["station"]["in_borehole"])
+    eventually(lambda: http.get(FIRST).json()["records"][8]["station"].get("in_borehole"))
     (tmp_path / "sites.csv").write_text(table.format(250))
     assert command(copy, "catalogue", "stations", tmp_path / "sites.csv").returncode == 0
     with closing(CatalogueStore(copy / "catalogue")) as store:
@@ -153,7 +156,7 @@ def test_an_events_folder_is_imported_with_its_options_and_its_numbers(tmp_path)
     assert earthquake.revision.number == 1
     assert earthquake.head.provenance.options["thresholds"]["least_snr"] == 2.5
     for ours, theirs in zip(earthquake.record(0).channels, result["records"][0]["channels"], strict=True):
-        assert (ours.pgv, ours.pgd) == pytest.approx((theirs["pgv"], theirs["pgd"]), rel=1e-9)
+        assert ours.measures.pgd == pytest.approx(theirs["measures"]["pgd"], rel=1e-9)
     (output / "raw/XX.NEAR.mseed").write_bytes(b"cut")
     with pytest.raises(InputError, match="checksum"):
         request_of(output)

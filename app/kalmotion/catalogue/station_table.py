@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from kalmotion.catalogue.decisions import HousingKind, StationFacts
 from kalmotion.core.errors import InputError, describe, shorten
 from kalmotion.core.text import decode
+from kalmotion.core.units import Unit
 from kalmotion.io.tables.header import Column, column_named
 from kalmotion.io.tables.layout import MISSING
 from kalmotion.io.tables.listed import HEADER_LINES, STATION, headings, plain_number, rows_under
@@ -88,8 +89,9 @@ def _code(row: dict[str, str], known: Collection[str], line: int) -> str:
 
 
 def _vs30(value: float, column: Column, line: int) -> float:
-    unit = column.unit
-    if (unit and unit.base != "m/s") or re.search(r"[(\[]", column.name):
+    stated = re.sub(r"[\s()\[\]]", "", _ROLES["vs30"].sub(r"\1", column.name) or column.unit_text).lower()
+    unit = Unit("m/s", 1000) if stated == "km/s" else column.unit
+    if stated and (unit is None or unit.base != "m/s"):
         raise InputError("unknown_units", "The unit of Vs30 is not a known speed. Name the column `vs30 (m/s)`.")
     speed = value * (unit.factor if unit else 1)
     try:
