@@ -166,3 +166,13 @@ def test_a_lone_record_is_kept_and_a_ruling_on_other_data_is_marked(page, kept, 
     page.reload()
     expect(shown.locator(".review")).to_contain_text("The data have changed since")
     expect(shown.get_by_role("table", name="Stations")).to_contain_text("Data changed after its ruling")
+
+
+def test_the_example_sequence_is_loaded_and_its_faulty_station_is_suspected(page):
+    page.goto("/#earthquakes")
+    shown = page.locator("section:not([hidden])")
+    press(shown, "Load an example sequence")
+    links = shown.get_by_role("region", name="Earthquakes").get_by_role("link")
+    expect(links).to_have_count(4, timeout=120_000)
+    page.goto("/#stations/XX.S25")
+    expect(shown).to_contain_text("times stronger than its neighbours")

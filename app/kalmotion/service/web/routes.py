@@ -72,6 +72,7 @@ def config(service: Service) -> dict[str, object]:
         "needs_key": bool(settings.keys),
         "has_jobs": service.queue is not None,
         "has_catalogue": service.catalogue is not None,
+        "publishes": bool(service.catalogue and service.catalogue.outbox.channels),
         # A browser that is refused in mid-upload reports a broken connection, so the page refuses first.
         "upload": {"most_bytes": settings.max_request_bytes, "refusal": too_large(settings).detail},
         "kinds": KINDS,

@@ -5,6 +5,7 @@ import { statusChip, undeliveredOf } from "./event-status.js";
 import { EventView, titled } from "./event-view.js";
 import { address, EVENTS, KeptEarthquake } from "./kept.js";
 import { utc } from "./numbers.js";
+import { config, example } from "./service.js";
 import { fetched } from "./stored.js";
 import { Work } from "./work.js";
 
@@ -32,9 +33,22 @@ export function earthquakesView(view) {
       fill(
         content,
         events.length ? box("listing", table("Earthquakes", HEAD, events.map(rowOf))) : none,
+        // Simulated earthquakes must not reach a real map.
+        !events.length && !status.value && !config.publishes && box("row", button("Load an example sequence", loadExample)),
         page.next_cursor && box("row", button("Show older ones", () => list(events, page.next_cursor))),
       );
     });
+  }
+
+  async function loadExample() {
+    const added = await work.run("Correcting the example", async () => {
+      const { options: fields, files } = await example("catalogue");
+      const folderOf = (file) => file.name.split("/")[0];
+      for (const folder of new Set(files.map(folderOf))) {
+        await KeptEarthquake.add({ fields, files: files.filter((file) => folderOf(file) === folder) });
+      }
+    });
+    if (added) await list();
   }
 
   function load(id) {
