@@ -98,6 +98,12 @@ class Origin(Value):
         """Return the distance between the epicentres, on a sphere."""
         return Station(latitude=self.latitude, longitude=self.longitude).metres_from(other)
 
+    def differs_from(self, other: "Origin") -> bool:
+        """Return whether the two are other solutions, and not one that was rounded in two ways."""
+        seconds = abs((self.time - other.time).total_seconds()) if self.time and other.time else 0
+        metres = math.hypot(self.metres_from(other), (self.depth or 0) - (other.depth or 0))
+        return seconds > 1 or metres > 1000 or abs((self.magnitude or 0) - (other.magnitude or 0)) > 0.051
+
     def is_same(self, other: "Origin") -> bool:
         """Return whether both are of one earthquake, and neither an aftershock that follows within the minute."""
         times = [each.time for each in (self, other) if each.time and (each.time.second or each.time.microsecond)]

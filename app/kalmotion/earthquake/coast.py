@@ -9,6 +9,7 @@ import numpy as np
 from kalmotion.core.arrays import Floats, Mask
 
 STEP = 0.005  # degrees: the unit of coast.npz, which scripts/make_coast.py writes
+MARGIN = 1.0  # degrees around a box, in which the outlines of the land are bent
 
 
 def coastlines(west: float, south: float, east: float, north: float) -> list[Floats]:
@@ -28,6 +29,32 @@ def coastlines(west: float, south: float, east: float, north: float) -> list[Flo
         runs = np.flatnonzero(np.diff(seen, prepend=False, append=False)).reshape(-1, 2)
         lines += [points[first : last + 1] + np.array([360 * turn, 0]) for first, last in runs]
     return lines
+
+
+def land(west: float, south: float, east: float, north: float) -> list[Floats]:
+    """Return the outlines of the land in a box, as `coastlines` gives lines. An inland sea runs the other way round."""
+    if east < west:
+        east += 360
+    west, south, east, north = west - MARGIN, south - MARGIN, east + MARGIN, north + MARGIN
+    outlines = []
+    for turn in range(math.floor((west + 179) / 360), math.floor((east + 181) / 360) + 1):
+        for ring in _rings():
+            # To move each point onto the box keeps the winding number of the points inside it.
+            moved = np.clip(ring + np.array([360 * turn, 0]), (west, south), (east, north))
+            if np.ptp(moved, axis=0).all():
+                distinct = moved[(moved != np.roll(moved, 1, axis=0)).any(axis=1)]
+                on_one_line = (distinct == np.roll(distinct, 1, axis=0)) & (distinct == np.roll(distinct, -1, axis=0))
+                outlines.append(distinct[~on_one_line.any(axis=1)])
+    return [outline for outline in outlines if len(outline) > 2]
+
+
+@cache
+def _rings() -> list[Floats]:
+    """A shore that ends at the date line is closed along it, and Antarctica's through the pole."""
+    points, joined = _coast()
+    pole = np.array([[180.0, -90.0], [-180.0, -90.0]])
+    shores = np.split(points, np.flatnonzero(~joined) + 1)
+    return [np.vstack([shore, pole]) if shore[-1, 0] - shore[0, 0] > 359 else shore for shore in shores]
 
 
 @cache

@@ -18,7 +18,8 @@ from kalmotion.runtime.store import Store, StoredJob
 from kalmotion.runtime.tasks import Task, Written
 
 T = TypeVar("T")
-RunTask = Callable[[Runner, Path, Task, Listener, Callable[[], None]], Awaitable[Written]]
+Counting = Callable[[int, int], None]  # the items that are done, and all of them
+RunTask = Callable[[Runner, Path, Task, Listener, Callable[[], None], Counting], Awaitable[Written]]
 MOST_TAKING_TURNS = 16  # large jobs, each of which has its records on the disk
 RETRY_SECONDS = 2.0
 
@@ -30,6 +31,7 @@ class Queue:
         self.store, self._runner, self._run_task = store, runner, run_task
         self._taking_turns: set[str] = set()
         self.progress: dict[str, float] = {}
+        self.counts: dict[str, tuple[int, int]] = {}
         self._running: dict[str, asyncio.Task[None]] = {}
         self._wake, self._stopping = asyncio.Event(), False
 
@@ -81,6 +83,7 @@ class Queue:
     def _ended(self, job_id: str, _: object) -> None:
         del self._running[job_id]
         self.progress.pop(job_id, None)
+        self.counts.pop(job_id, None)
         self._taking_turns.discard(job_id)
         self._wake.set()
 
@@ -97,9 +100,13 @@ class Queue:
     async def _outcome(self, job_id: str) -> Written:
         task, folder = await asyncio.to_thread(self.store.task, job_id), self.store.folder_of(job_id)
         listener, taking_turns = partial(self.progress.__setitem__, job_id), partial(self._takes_turns, job_id)
+
+        def counting(done: int, total: int) -> None:
+            self.counts[job_id] = done, total
+
         while True:
             try:
-                return await self._run_task(self._runner, folder, task, listener, taking_turns)
+                return await self._run_task(self._runner, folder, task, listener, taking_turns, counting)
             except KalmotionError as error:
                 if error.code != "scheduler_unreachable":
                     raise

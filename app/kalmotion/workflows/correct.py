@@ -73,7 +73,18 @@ def prepare_index(
     options = options.over(reader.settings.thresholds)
     planned = list(Planner(index, options, reader.settings).plans())
     refuse_fatal(each for each in planned if isinstance(each, Entry))
-    return _prepared(planned, [*index.select("origin"), *index.select("rupture")], reader, sources, options)
+    prepared = _prepared(planned, [*index.select("origin"), *index.select("rupture")], reader, sources, options)
+    passed_over = _rival_origins(index.select("origin"), prepared.head.event)
+    return replace(prepared, head=prepared.head.model_copy(update={"skipped": (*prepared.head.skipped, *passed_over)}))
+
+
+def _rival_origins(entries: Iterable[Entry], chosen: Origin | None) -> Iterator[Skipped]:
+    """Other solutions for the same earthquake. Whoever added one must hear that it does not count."""
+    for entry in entries:
+        other = Origin.model_validate_json(entry.detail)
+        if chosen and other.is_same(chosen) and other.differs_from(chosen):
+            message = "Another file gives this earthquake's origin too, and was used. To use this one, leave that out."
+            yield Skipped(source=entry.member, code="superseded", message=message)
 
 
 def refuse_fatal(entries: Iterable[Entry]) -> None:

@@ -4,6 +4,7 @@ import asyncio
 import shutil
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
+from itertools import count
 from pathlib import Path
 
 from kalmotion.core.errors import InputError, KalmotionError, Skipped
@@ -11,6 +12,7 @@ from kalmotion.core.progress import Listener
 from kalmotion.core.storage import disk_full, is_out_of_room
 from kalmotion.io.sources.source import Source
 from kalmotion.options import CorrectionOptions, EventOptions, parse_options
+from kalmotion.runtime.queue import Counting
 from kalmotion.runtime.runner import Runner, start_runner
 from kalmotion.runtime.tasks import Task, Written
 from kalmotion.settings import Settings
@@ -47,19 +49,22 @@ async def run_task(
     task: Task,
     listener: Listener = lambda _: None,
     taking_turns: Callable[[], None] = lambda: None,
+    counting: Counting = lambda *_: None,
     lacking: Sequence[Skipped] = (),
 ) -> Written:
     """Return the file `result` that was left in `folder`. Cancelling stops the work. A failure leaves only the inputs.
 
-    `taking_turns` is called once the task no longer holds a worker for long. `lacking` joins what a correction skips.
+    `taking_turns` is called once the task no longer holds a worker for long. `counting` hears how many records are
+    done, and of how many. `lacking` joins what a correction skips.
     """
     try:
         if task.operation == "events":
             taking_turns()
             correction, fetched = await collect(runner, folder, task, listener)
-            return await _correct(runner, folder, correction, while_correcting(listener), taking_turns, fetched.skipped)
+            listener = while_correcting(listener)
+            return await _correct(runner, folder, correction, listener, taking_turns, counting, fetched.skipped)
         if task.operation == "corrections":
-            return await _correct(runner, folder, task, listener, taking_turns, lacking)
+            return await _correct(runner, folder, task, listener, taking_turns, counting, lacking)
         return await _identify(runner, folder, task, listener)
     except Exception as error:
         await asyncio.to_thread(_clear, folder, task)
@@ -74,6 +79,7 @@ async def _correct(
     task: Task,
     listener: Listener,
     taking_turns: Callable[[], None],
+    counting: Counting,
     lacking: Sequence[Skipped],
 ) -> Written:
     arguments = folder, task, runner.for_workers, lacking, runner.cluster is None
@@ -81,15 +87,21 @@ async def _correct(
     if isinstance(waiting, Written):
         return waiting
     taking_turns()
-    failures = await correct_waiting(runner, folder, task, waiting.ids, listener)
+    failures = await correct_waiting(runner, folder, task, waiting.ids, listener, counting)
     return await runner.run_here(steps.assemble, folder, task, waiting, failures)
 
 
 async def correct_waiting(
-    runner: Runner, folder: Path, task: Task, ids: Sequence[str], listener: Listener = lambda _: None
+    runner: Runner,
+    folder: Path,
+    task: Task,
+    ids: Sequence[str],
+    listener: Listener = lambda _: None,
+    counting: Counting = lambda *_: None,
 ) -> dict[int, Skipped]:
     """Correct the records that wait in `folder` into its parts, and return those that failed, by their numbers."""
-    shares = [0.0] * len(ids)
+    shares, finished = [0.0] * len(ids), count(1)
+    counting(0, len(ids))
     failures: dict[int, Skipped] = {}
 
     def note(number: int, share: float) -> None:
@@ -105,6 +117,7 @@ async def correct_waiting(
             failures[number] = Skipped.because(ids[number], fault)
         (folder / steps.record_file(number)).unlink()
         note(number, 1.0)
+        counting(next(finished), len(ids))
 
     await runner.each(range(len(shares)), correct, done)
     return failures

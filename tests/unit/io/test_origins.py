@@ -104,6 +104,12 @@ def test_a_rupture_elsewhere_is_named_and_not_used(moved):
     assert (result.rupture, result.records[0].distances.rupture) == (None, None)
 
 
+@pytest.mark.parametrize(("change", "named"), [({"mag": "6.3"}, 1), ({"lat": "40.2"}, 1), ({"lat": "40.1001"}, 0)])
+def test_a_second_solution_for_the_earthquake_is_not_ignored_in_silence(change, named):
+    result = kalmotion.correct(station(), event_xml(), event_xml(**change), units="m/s2", periods=1)
+    assert [entry.code for entry in result.skipped] == ["superseded"] * named
+
+
 def test_an_aftershock_does_not_get_the_fault_of_the_mainshock():
     files = station(), event_xml(), event_xml(seconds=35, id="b", mag="4"), rupture_json(FAULT)
     main, after = (kalmotion.correct(*files, units="m/s2", periods=1, event_id=name) for name in "ab")

@@ -35,6 +35,8 @@ class Job(Value):
     created: datetime
     finished: datetime | None
     error: Failure | None
+    records: tuple[int, int] | None = None
+    """While several records are being corrected: how many are done, and of how many."""
 
     @classmethod
     def of(cls, job: StoredJob, queue: Queue) -> "Job":
@@ -47,6 +49,7 @@ class Job(Value):
             created=datetime.fromtimestamp(job.created, UTC),
             finished=datetime.fromtimestamp(job.finished, UTC) if job.finished else None,
             error=Failure(**job.outcome) if job.status == "failed" else None,
+            records=None if job.finished else queue.counts.get(job.id),
         )
 
 

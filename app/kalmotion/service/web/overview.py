@@ -6,7 +6,7 @@ from typing import Any
 
 from kalmotion.catalogue.reviewed import Reviewed
 from kalmotion.catalogue.revision import station_of
-from kalmotion.earthquake.coast import coastlines
+from kalmotion.earthquake.coast import coastlines, land
 from kalmotion.exports.rejections import rejection
 from kalmotion.exports.reports import stations
 from kalmotion.exports.reports.geometry import METRES_A_DEGREE, map_frame, trend_line
@@ -89,4 +89,5 @@ def _map(head: CorrectionResult, figures: list[stations.Row]) -> Row | None:
         "frame": frame._asdict(),
         "height": (frame.north - frame.south) * METRES_A_DEGREE,
         "coast": [line.round(4).tolist() for line in coastlines(*frame)],
+        "land": [outline.round(4).tolist() for outline in land(*frame)],
     }

@@ -49,6 +49,7 @@ export function eventMap({ map, records, event, rupture }, zoom, show, open, cur
   }
   const names = { mode: "markers+text", text: named.map((row) => asText(row.id.split(".")[1] || row.id)), textposition: "top center", hoverinfo: "skip" };
   const traces = (size) => [
+    outline("land", map.land.flatMap((points) => [...points, points[0], [NaN, NaN]]), { width: 0 }, { fill: "toself", fillcolor: "#fbfaf6" }),
     outline("coast", map.coast.flatMap((points) => [...points, [NaN, NaN]]), { color: "#5f8aa8", width: 1.2 }),
     ...(rupture ?? []).map((points) => outline("rupture", [...points, points[0]], { color: "#7b3294", width: 2 }, { fill: "toself", fillcolor: "#7b32941f" })),
     outline("scale", [[across(0.12), foot], [across(0.12 + bar / mapWidth), foot]], { color: INK }, { mode: "lines+markers", marker: { symbol: "line-ns-open" } }),
@@ -78,7 +79,7 @@ export function eventMap({ map, records, event, rupture }, zoom, show, open, cur
     height: width / SHAPE,
     margin: { l: 1, r: 1, t: 1, b: 1 },
     font: { family: "system-ui, sans-serif", size: Math.min(12, width / 40), color: INK },
-    plot_bgcolor: "#fbfcfd",
+    plot_bgcolor: "#e1edf5",
     dragmode: false,
     hovermode: "closest",
     showlegend: false,

@@ -25,7 +25,8 @@ export class Work {
   async run(name, steps) {
     this.cancel();
     const running = (this.#running = new AbortController());
-    const report = (job) => this.#show(job.status === "queued" ? "Waiting for a worker…" : `${name}…`, job.progress);
+    const counted = (job) => (job.records ? `${name}: ${job.records.join(" of ")} records…` : `${name}…`);
+    const report = (job) => this.#show(job.status === "queued" ? "Waiting for a worker…" : counted(job), job.progress);
     fill(this.#error);
     this.#show(`${name}…`);
     try {
