@@ -168,7 +168,7 @@ def test_a_lone_record_is_kept_and_a_ruling_on_other_data_is_marked(page, kept, 
     expect(shown.get_by_role("table", name="Stations")).to_contain_text("Data changed after its ruling")
 
 
-def test_the_example_sequence_is_loaded_and_its_faulty_station_is_suspected(page):
+def test_the_example_sequence_shows_its_faulty_station_and_a_retraction_leaves_the_flatfile(page):
     page.goto("/#earthquakes")
     shown = page.locator("section:not([hidden])")
     press(shown, "Load an example sequence")
@@ -176,3 +176,15 @@ def test_the_example_sequence_is_loaded_and_its_faulty_station_is_suspected(page
     expect(links).to_have_count(4, timeout=120_000)
     page.goto("/#stations/XX.S25")
     expect(shown).to_contain_text("times stronger than its neighbours")
+    page.goto("/#earthquakes")
+    links.first.click()
+    shown.get_by_label("Your name").fill("night shift")
+    shown.get_by_text("Retract…").click()
+    press(shown, "Retract this earthquake")
+    expect(shown.get_by_role("button", name="Open again")).to_be_visible()
+    page.go_back()
+    with page.expect_download() as started:
+        press(shown, "Download the flatfile")
+    assert len(started.value.path().read_text().splitlines()) == 1 + 3 * 10
+    shown.get_by_label("Status").select_option("retracted")
+    expect(links).to_have_count(1)
