@@ -27,24 +27,25 @@ from kalmotion.workflows.identify.kinds import STRUCTURES, Identification, calib
 router = APIRouter(prefix="/v1")
 log = logging.getLogger(__name__)
 
+FORM_REFUSALS = documented(
+    {
+        400: "The form is malformed.",
+        408: "The upload stopped.",
+        413: "The input is past a limit, which `detail` names.",
+        415: "The body is not multipart/form-data.",
+        422: "An option is wrong, or the files cannot be used.",
+        429: "The queue is full; see `Retry-After`.",
+        503: "The worker died, or the scheduler does not answer.",
+        507: "The disk is full.",
+    }
+)
 _RESPONSES: dict[int | str, dict[str, Any]] = {
     200: {
         "description": "JSON, a report, or a zip for another `format`.",
         "content": {"application/zip": {}, "text/html": {}},
     },
     202: {"description": "Stored as a job, which `Location` names.", "model": Job},
-    **documented(
-        {
-            400: "The form is malformed.",
-            408: "The upload stopped.",
-            413: "The input is past a limit, which `detail` names.",
-            415: "The body is not multipart/form-data.",
-            422: "An option is wrong, or the files cannot be used.",
-            429: "The queue is full; see `Retry-After`.",
-            503: "The worker died, or the scheduler does not answer.",
-            507: "The disk is full.",
-        }
-    ),
+    **FORM_REFUSALS,
 }
 
 

@@ -25,6 +25,7 @@ from kalmotion.service.bodies import body_schema, read_body
 from kalmotion.service.forms import form_schema
 from kalmotion.service.jobs.records import Index, RecordSeries, SeriesQuery, series_answer
 from kalmotion.service.jobs.review import ExportQuery
+from kalmotion.service.operations import FORM_REFUSALS
 from kalmotion.service.problems import documented
 from kalmotion.service.state import Kept, Service
 from kalmotion.service.uploads import receive_form
@@ -101,7 +102,7 @@ async def _answer(catalogue: Catalogue, revision: Revision) -> Response:
 @router.post(
     "/events",
     response_model=views.Earthquake,
-    responses=_CHANGES,
+    responses=FORM_REFUSALS | _CHANGES | documented({502: "The source of records fails, or refuses."}),
     openapi_extra=form_schema(EventOptions, "An origin, and any records, metadata and rupture.", files_needed=False),
 )
 async def add_earthquake(request: Request, service: Service, catalogue: Kept, expected: Expected) -> Response:

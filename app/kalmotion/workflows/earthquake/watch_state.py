@@ -11,6 +11,8 @@ from kalmotion.core.storage import open_database
 from kalmotion.domain.place import SAME_SECONDS, Origin, is_one_earthquake
 from kalmotion.earthquake.notices import Notice
 
+FAR_SMALLER = 1.0  # magnitudes
+
 MIGRATIONS = (
     """
     CREATE TABLE events (
@@ -84,7 +86,7 @@ class WatchState:
         for name, origin in places.items():
             by_time[_slot(origin)].append((name, origin))
         chosen: dict[str, Notice] = {}
-        for notice in sorted(notices, key=_rank, reverse=True):
+        for notice in sorted(self._not_dwarfed(notices), key=_rank, reverse=True):
             name, slot = self.name_of(notice.id), _slot(notice.origin)
             if name not in self.events:
                 near = (each for at in (slot, slot - 1, slot + 1) for each in by_time[at])
@@ -92,6 +94,18 @@ class WatchState:
                 by_time[slot].append((name, places.setdefault(name, notice.origin)))
             chosen.setdefault(name, notice)
         return chosen
+
+    def _not_dwarfed(self, notices: Sequence[Notice]) -> list[Notice]:
+        """A stray small solution under a new id must not hide a large earthquake, merely by being newer."""
+        by_time: dict[int, list[Origin]] = defaultdict(list)
+        for notice in notices:
+            by_time[_slot(notice.origin)].append(notice.origin)
+
+        def is_dwarfed(own: Origin) -> bool:
+            near = (each for at in (-1, 0, 1) for each in by_time[_slot(own) + at] if is_one_earthquake(each, own))
+            return any((each.magnitude or 0) > (own.magnitude or 0) + FAR_SMALLER for each in near)
+
+        return [each for each in notices if each.id in self.events or not is_dwarfed(each.origin)]
 
     def _write(self, statement: str, *values: object) -> None:
         with suppress(sqlite3.OperationalError), self._database:
