@@ -2,7 +2,6 @@
 
 import asyncio
 import shutil
-import tempfile
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime, timedelta
@@ -17,7 +16,7 @@ from kalmotion.catalogue.reviewed import Reviewed
 from kalmotion.catalogue.revision import Revision, safe_id, station_of
 from kalmotion.catalogue.store import CatalogueStore
 from kalmotion.core.errors import InputError, KalmotionError, Skipped, shorten
-from kalmotion.core.storage import room_for
+from kalmotion.core.storage import room_for, scratch_folder
 from kalmotion.domain.place import Origin, is_one_earthquake
 from kalmotion.earthquake.fetching import FetchedEvent
 from kalmotion.instruments.catalogue import find_instrument, load_catalogue
@@ -57,7 +56,7 @@ class Catalogue:
         claim = self.store.same_as(origin) or next(arriving, None) or safe_id(origin.label), origin
         self._arriving.append(claim)
         try:
-            async with self._changing(claim[0]), self._scratch() as scratch:
+            async with self._changing(claim[0]), scratch_folder(self.store.folder.scratch) as scratch:
                 return await self._add(claim[0], origin, delivery, fields, expected, scratch)
         finally:
             self._arriving.remove(claim)
@@ -69,16 +68,13 @@ class Catalogue:
             await asyncio.to_thread(_check_target, Reviewed(self.store.folder, last), target, ruling)
             decision = Decision(**ruling.model_dump(), target=target, time=datetime.now(UTC))
             done = {"reject": "rejected", "accept": "accepted", None: "given options"}[ruling.decision]
-            # A ruling on a sensor is about all of it, so those on its channels give way.
-            kept = [each for each in last.review if target not in (each.target, each.target[:-1])]
-            draft = last.model_copy(update={"review": (*kept, decision)})
+            draft = last.model_copy(update={"review": (*_other_rulings(last, target), decision)})
             return await self._revise(last, draft, f"{target} {done}: {ruling.reason}", ruling.reviewer)
 
     async def undo(self, alias: str, target: str, reviewer: str | None, expected: int | None = None) -> Revision:
         """Take back the rulings on a channel, or on a sensor and its channels, and return the earthquake."""
         async with self._last(alias, expected) as last:
-            kept = tuple(each for each in last.review if target not in (each.target, each.target[:-1]))
-            draft = last.model_copy(update={"review": kept})
+            draft = last.model_copy(update={"review": _other_rulings(last, target)})
             return await self._revise(last, draft, f"the review of {target} undone", reviewer)
 
     async def set_status(
@@ -176,7 +172,7 @@ class Catalogue:
         facts = await self._facts_at(draft.time)
         draft = draft.model_copy(update={"stations": facts})
         if correct or any(draft.own_options(name) != last.own_options(name) for name in _sensors(last, draft)):
-            async with self._scratch() as scratch:
+            async with scratch_folder(self.store.folder.scratch) as scratch:
                 draft = await corrected(self.runner, folder, draft, scratch)
             draft = _after_new_records(last, draft, by_reviewer=not correct)
         draft = draft.model_copy(update={"stations": _of_its_stations(facts, draft)})
@@ -215,14 +211,6 @@ class Catalogue:
             _check_revision(last, expected)
             yield last
 
-    @asynccontextmanager
-    async def _scratch(self) -> AsyncIterator[Path]:
-        folder = Path(tempfile.mkdtemp(dir=self.store.folder.scratch))
-        try:
-            yield folder
-        finally:
-            await asyncio.shield(asyncio.to_thread(shutil.rmtree, folder, ignore_errors=True))
-
 
 def _unheard(_: float) -> None:
     pass
@@ -240,6 +228,11 @@ async def _to_the_end(storing: asyncio.Future[None]) -> None:
 def _of_its_stations(facts: dict[str, StationFacts], revision: Revision) -> dict[str, StationFacts]:
     sensors = *(each.id for each in revision.records), *(each.source for each in revision.skipped)
     return {code: facts[code] for code in sorted(facts.keys() & map(station_of, sensors))}
+
+
+def _other_rulings(revision: Revision, target: str) -> tuple[Decision, ...]:
+    """A ruling on a sensor is about all of it, so those on its channels give way too."""
+    return tuple(each for each in revision.review if target not in (each.target, each.target[:-1]))
 
 
 def _keys(revision: Revision) -> set[str]:

@@ -1,10 +1,13 @@
 """SQLite files with a format version, and files that survive a crash."""
 
+import asyncio
 import errno
 import os
+import shutil
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+import tempfile
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
+from contextlib import asynccontextmanager, contextmanager
 from pathlib import Path
 from typing import IO
 
@@ -84,6 +87,16 @@ def writing_whole(path: Path, *, durable: bool = False) -> Iterator[IO[bytes]]:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@asynccontextmanager
+async def scratch_folder(parent: Path | None) -> AsyncIterator[Path]:
+    """Yield a new folder in `parent`, or in the system's own. It is removed even if the work is cancelled."""
+    folder = Path(tempfile.mkdtemp(prefix="kalmotion-", dir=parent))
+    try:
+        yield folder
+    finally:
+        await asyncio.shield(asyncio.to_thread(shutil.rmtree, folder, ignore_errors=True))
 
 
 def sync_tree(folder: Path) -> None:

@@ -1,10 +1,7 @@
 """What the routes of one running service share."""
 
-import asyncio
-import shutil
-import tempfile
-from collections.abc import AsyncIterator, Callable, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractAsyncContextManager, contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +9,7 @@ from fastapi import Depends, Request
 
 from kalmotion.catalogue.keeper import Catalogue
 from kalmotion.core.errors import KalmotionError
+from kalmotion.core.storage import scratch_folder
 from kalmotion.examples.case import Case
 from kalmotion.runtime.queue import Queue
 from kalmotion.runtime.runner import Runner
@@ -31,14 +29,9 @@ class Running:
             raise KalmotionError("store_unusable", "This service has no job store. Start it with KALMOTION_DATA_DIR.")
         return self.queue
 
-    @asynccontextmanager
-    async def scratch(self) -> AsyncIterator[Path]:
-        """Yield a folder for a request, on the store's disk if there is one: the system's own may be in memory."""
-        folder = Path(tempfile.mkdtemp(prefix="kalmotion-", dir=self.queue.store.scratch if self.queue else None))
-        try:
-            yield folder
-        finally:
-            await asyncio.shield(asyncio.to_thread(shutil.rmtree, folder, ignore_errors=True))
+    def scratch(self) -> AbstractAsyncContextManager[Path]:
+        """Return a folder for a request, on the store's disk if there is one: the system's own may be in memory."""
+        return scratch_folder(self.queue.store.scratch if self.queue else None)
 
     def check_line(self) -> None:
         """Refuse a request if too many wait."""

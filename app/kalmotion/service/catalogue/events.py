@@ -16,15 +16,13 @@ from kalmotion.catalogue.reviewed import Reviewed
 from kalmotion.catalogue.revision import Revision
 from kalmotion.catalogue.store import Selection
 from kalmotion.core.errors import InputError, Value
-from kalmotion.core.storage import room_for
 from kalmotion.options import EventOptions, Format
 from kalmotion.results.correction import RecordResult
-from kalmotion.runtime.tasks import RESULT, Task
-from kalmotion.service.answers import download, while_connected
+from kalmotion.runtime.tasks import Task
 from kalmotion.service.bodies import body_schema, read_body
 from kalmotion.service.forms import form_schema
 from kalmotion.service.jobs.records import Index, RecordSeries, SeriesQuery, series_answer
-from kalmotion.service.jobs.review import ExportQuery
+from kalmotion.service.jobs.review import ExportQuery, export_answer
 from kalmotion.service.operations import FORM_REFUSALS
 from kalmotion.service.problems import documented
 from kalmotion.service.state import Kept, Service
@@ -199,11 +197,7 @@ async def export_earthquake(
     query: Annotated[ExportQuery, Query()],
 ) -> Response:
     """The earthquake in any format of a correction, as reviewed."""
-    async with service.scratch() as folder:
-        with service.place_in_line(), room_for("The export"):
-            arguments = folder / RESULT, file_format, query.series, query.report_units
-            written = await while_connected(request, service.runner.run_here(current.export, *arguments))
-        return download(folder / RESULT, written)
+    return await export_answer(request, service, current.export, file_format, query)
 
 
 @router.get("/flatfile", response_class=Response, responses={200: {"content": {"text/csv": {}}}})

@@ -1,7 +1,9 @@
 """The routes by which a finished correction is reviewed, and then exported."""
 
 import asyncio
+from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import partial
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Path, Query, Request, Response
@@ -10,12 +12,12 @@ from kalmotion.catalogue.decisions import Reason
 from kalmotion.core.errors import Value
 from kalmotion.core.storage import room_for
 from kalmotion.options import Format
-from kalmotion.runtime.tasks import RESULT
+from kalmotion.runtime.tasks import RESULT, Written
 from kalmotion.service.answers import download, while_connected
 from kalmotion.service.bodies import body_schema, read_body
 from kalmotion.service.jobs.records import REFUSALS, Index, Stored
 from kalmotion.service.problems import documented
-from kalmotion.service.state import Service
+from kalmotion.service.state import Running, Service
 from kalmotion.workflows.review import Rejection, export_reviewed
 
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["Jobs"], responses=REFUSALS)
@@ -85,8 +87,15 @@ async def export_job(
     query: Annotated[ExportQuery, Query()],
 ) -> Response:
     """The correction in any format, with the review applied. Nothing is corrected again."""
+    return await export_answer(request, service, partial(export_reviewed, parts.folder.parent), file_format, query)
+
+
+async def export_answer(
+    request: Request, service: Running, export: Callable[..., Written], file_format: Format, query: ExportQuery
+) -> Response:
+    """Return the download that a worker writes with `export(path, format, series, units)`."""
     async with service.scratch() as folder:
         with service.place_in_line(), room_for("The export"):
-            arguments = parts.folder.parent, folder / RESULT, file_format, query.series, query.report_units
-            written = await while_connected(request, service.runner.run_here(export_reviewed, *arguments))
+            arguments = folder / RESULT, file_format, query.series, query.report_units
+            written = await while_connected(request, service.runner.run_here(export, *arguments))
         return download(folder / RESULT, written)
